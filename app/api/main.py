@@ -15,6 +15,7 @@ from app.api.crowds import Crowds
 from app.api.envelope import Envelope
 from app.api.limits import RateLimiter
 from app.api.openapi import describe_api
+from app.api.prefix import PathPrefix
 from app.api.problems import install_problem_handlers
 from app.api.routes import (
     analyses,
@@ -100,6 +101,7 @@ def create_app(ctx: Context | None = None) -> FastAPI:
     install_problem_handlers(app)
     describe_api(app)
     _allow_origins(app, ctx.settings.origins)
+    app.add_middleware(PathPrefix)
     app.add_middleware(Envelope, ctx=ctx)
     return app
 

@@ -5,6 +5,7 @@ import io
 
 import pyogrio
 import pytest
+import schemathesis
 import shapely
 from fastapi.testclient import TestClient
 
@@ -87,6 +88,19 @@ def test_links_lead_from_the_landing_page_to_every_hotspot_with_only_a_key_in_th
     assert [f["geometry"] for f in found] == [f["geometry"] for f in hotspots]
     assert reader.get(f"{ITEMS}/2").json()["properties"] == found[1]["properties"]
     assert reader.get(f"{ITEMS}/999").status_code == 404
+
+
+def test_the_ogc_routes_are_described_in_openapi_3_0_and_their_answers_fit(reader):
+    link = next(link for link in reader.get("/ogc").json()["links"] if link["rel"] == "service-desc")
+    document = reader.get(link["href"])
+    assert link["type"] == document.headers["Content-Type"] == "application/vnd.oai.openapi+json;version=3.0"
+    assert document.json()["openapi"].startswith("3.0.")
+    described = schemathesis.openapi.from_dict(document.json())
+    described.validate()
+    assert set(document.json()["paths"]) == {p for p in reader.get("/openapi.json").json()["paths"] if "/ogc" in p}
+    for path in document.json()["paths"]:
+        answer = reader.get(path.format(collection_id="town.all-1w", feature_id=1))
+        assert (answer.status_code, described[path]["GET"].is_valid_response(answer)) == (200, True)
 
 
 def test_ogc_filters_pick_among_the_hotspots_without_ranking_anew(reader):

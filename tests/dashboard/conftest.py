@@ -84,7 +84,8 @@ def page(browser, site, complaints):
         else:
             route.continue_()
 
-    with closing(browser.new_context(viewport={"width": 1280, "height": 900})) as context:
+    window = {"width": 1280, "height": 900}
+    with closing(browser.new_context(viewport=window, ignore_https_errors=True)) as context:  # nginx signs its own
         context.route("**", guard)
         page = context.new_page()
         page.on("console", lambda message: message.type == "error" and complaints.append(message.text))

@@ -10,11 +10,12 @@ from fastapi import Depends, Path, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import AwareDatetime, BaseModel, Field
 
+from app.api import openapi_30
 from app.api.conditional import GEOJSON, GeoJSONResponse, Rendered
 from app.api.ogc_filters import parse_bbox, parse_interval
 from app.api.problems import as_problem, problem
 from app.api.routes.hotspots import CoverageQuery
-from app.api.routing import READ, Caller, Ctx, GuardedRoute, router
+from app.api.routing import PUBLIC, READ, Caller, Ctx, GuardedRoute, router
 from app.api.schemas import Hotspot
 from app.errors import InvalidInput, NotFound, quoted
 from app.forecasting.outlook import Layout
@@ -102,11 +103,12 @@ class _Visit:
 
     def __post_init__(self) -> None:
         self.cut = Cut.parse(self.coverage, self.layout)
+        self.site = str(self.request.base_url).rstrip("/")
 
     def link(self, rel: str, path: str, media_type: str = _JSON, **more: Any) -> dict[str, str]:
         kept = {name: value for name, value in self.request.query_params.items() if name in _CARRIED}
         query = urlencode(kept | {name: value for name, value in more.items() if value is not None})
-        href = f"{str(self.request.base_url).rstrip('/')}{path}{'?' if query else ''}{query}"
+        href = f"{self.site}{path}{'?' if query else ''}{query}"
         return {"href": href, "rel": rel, "type": media_type}
 
 
@@ -124,12 +126,19 @@ async def ogc_landing_page(visit: Visit) -> Any:
     """The address to give to QGIS or ArcGIS."""
     links = [
         visit.link("self", "/ogc"),
+        visit.link("service-desc", "/ogc/api", openapi_30.MEDIA_TYPE),
         visit.link("service-desc", "/openapi.json", "application/vnd.oai.openapi+json;version=3.1"),
         visit.link("service-doc", "/docs", "text/html"),
         visit.link("conformance", "/ogc/conformance"),
         visit.link("data", "/ogc/collections"),
     ]
     return {"links": links}
+
+
+@routes.get("/api", include_in_schema=False, **PUBLIC)
+def ogc_api_definition(visit: Visit) -> Response:
+    document = openapi_30.describe_in_30(visit.request.app.openapi(), under="/ogc", server=visit.site)
+    return Response(orjson.dumps(document), media_type=openapi_30.MEDIA_TYPE)
 
 
 @routes.get("/conformance", **READ)
