@@ -10,6 +10,7 @@ import numpy as np
 from app.errors import Conflict, InvalidInput, NotFound, quoted
 from app.ingest.geotiff import read_geotiff
 from app.services import audit
+from app.services.changes import refit_after_change
 from app.services.context import Context
 from app.services.names import check_name
 from app.services.regions import get_region, get_territory, require_region
@@ -64,8 +65,7 @@ def put_covariate(
         require_region(connection, region_id, lock=True)
         covariates.put(connection, region_id, name, asdict(covariate), raster)
         audit.record(ctx, connection, region_id, "covariate.put", name, transform=transform)
-        for schedule in _schedules_with(connection, region_id, name):
-            schedules.change(connection, schedule, next_run_at=ctx.now())
+        refit_after_change(ctx, connection, region_id, lambda schedule: _uses(schedule, name))
     return covariate
 
 
@@ -74,7 +74,7 @@ def delete_covariate(ctx: Context, *, region_id: str, name: str) -> None:
         require_region(connection, region_id, lock=True)
         if not covariates.remove(connection, region_id, name):
             raise NotFound(f"The region has no covariate {quoted(name)}.")
-        if used := _schedules_with(connection, region_id, name):
+        if used := [s for s in schedules.find(connection, region_id) if _uses(s, name)]:
             raise Conflict(f"Change or delete the schedules that use it first: {', '.join(s.name for s in used)}.")
         audit.record(ctx, connection, region_id, "covariate.delete", name)
 
@@ -93,10 +93,8 @@ def load_covariate(ctx: Context, region_id: str, name: str) -> Raster:
     return raster
 
 
-def _schedules_with(connection: Connection, region_id: str, name: str) -> list[Schedule]:
-    return [
-        schedule for schedule in schedules.find(connection, region_id) if schedule.settings.get("covariate") == name
-    ]
+def _uses(schedule: Schedule, name: str) -> bool:
+    return schedule.settings.get("covariate") == name
 
 
 def _surveyed(raster: Raster, territory: Territory) -> tuple[Floats, float]:

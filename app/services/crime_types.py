@@ -7,6 +7,7 @@ from typing import Literal
 from app.errors import Conflict, InvalidInput, NotFound, quoted
 from app.event import slug
 from app.services import audit
+from app.services.changes import refit_after_change
 from app.services.context import Context
 from app.services.regions import require_region
 from app.store import definitions, events, schedules
@@ -63,8 +64,7 @@ def put_group(ctx: Context, *, region_id: str, name: str, types: list[str]) -> C
         if not labels.keys() & set(members):
             raise InvalidInput(f"None of these types has events. Stored: {', '.join(labels) or 'none'}.", field="types")
         definitions.put(connection, region_id, _GROUP, name, members)
-        for schedule in _schedules_with(connection, region_id, name):
-            schedules.change(connection, schedule, next_run_at=ctx.now())
+        refit_after_change(ctx, connection, region_id, lambda schedule: _uses(schedule, name))
         audit.record(ctx, connection, region_id, "group.put", name, types=members)
     return CrimeType(name, name, "group", members)
 
@@ -74,19 +74,15 @@ def delete_group(ctx: Context, *, region_id: str, name: str) -> None:
         require_region(connection, region_id, lock=True)
         if not definitions.remove(connection, region_id, _GROUP, name):
             raise NotFound(f"There is no group {quoted(name)}.")
-        if used := _schedules_with(connection, region_id, name):
+        if used := [s for s in schedules.find(connection, region_id) if _uses(s, name)]:
             raise Conflict(f"Delete the schedules that use it first: {', '.join(s.name for s in used)}.")
         audit.record(ctx, connection, region_id, "group.delete", name)
 
 
-def _schedules_with(connection: Connection, region_id: str, name: str) -> list[schedules.Schedule]:
-    """Those that forecast it, or list it as a leading indicator."""
-    return [
-        schedule
-        for schedule in schedules.find(connection, region_id)
-        if schedule.crime_type == name
-        or (isinstance(listed := schedule.settings.get("indicators"), list) and name in map(slug, listed))
-    ]
+def _uses(schedule: schedules.Schedule, name: str) -> bool:
+    """Whether it forecasts the crime type, or lists it as a leading indicator."""
+    listed = schedule.settings.get("indicators")
+    return schedule.crime_type == name or (isinstance(listed, list) and name in map(slug, listed))
 
 
 def _known(connection: Connection, region_id: str) -> list[CrimeType]:

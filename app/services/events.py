@@ -5,6 +5,7 @@ from datetime import datetime
 from app.errors import NotFound, quoted
 from app.event import Event
 from app.services import audit
+from app.services.changes import refit_after_change
 from app.services.context import Context
 from app.services.crime_types import resolve_crime_type
 from app.services.regions import require_region
@@ -50,6 +51,7 @@ def erase_event(ctx: Context, *, region_id: str, source: str, event_id: str) -> 
         if not events.erase(connection, region_id, source, event_id):
             raise _missing(source, event_id)
         audit.record(ctx, connection, region_id, "event.erase", event_id, source=source)
+        refit_after_change(ctx, connection, region_id)
 
 
 def _missing(source: str, event_id: str) -> NotFound:

@@ -9,13 +9,14 @@ import shapely
 from app.errors import InvalidInput, NotFound, quoted
 from app.ingest.boundary import read_boundary
 from app.services import audit
+from app.services.changes import refit_after_change
 from app.services.context import Context
 from app.services.names import check_name
 from app.services.regions import get_region, get_territory, require_region
 from app.spatial.polygons import multipolygons_geojson, repaired
 from app.spatial.territory import Territory
 from app.spatial.units import parse_length
-from app.store import definitions, schedules
+from app.store import definitions
 from app.store.database import Connection
 
 _KIND = "exclusion"
@@ -47,7 +48,7 @@ def put_exclusion(
         require_region(connection, region_id, lock=True)
         definitions.put(connection, region_id, _KIND, name, exclusion.geometry)
         audit.record(ctx, connection, region_id, "exclusion.put", name, bounds=zone.bounds)
-        schedules.make_due(connection, region_id, ctx.now())
+        refit_after_change(ctx, connection, region_id)
     return exclusion
 
 
@@ -57,7 +58,7 @@ def delete_exclusion(ctx: Context, *, region_id: str, name: str) -> None:
         if not definitions.remove(connection, region_id, _KIND, name):
             raise NotFound(f"The region has no exclusion zone {quoted(name)}.")
         audit.record(ctx, connection, region_id, "exclusion.delete", name)
-        schedules.make_due(connection, region_id, ctx.now())
+        refit_after_change(ctx, connection, region_id)
 
 
 def excluded_ground(connection: Connection, region_id: str) -> shapely.MultiPolygon | None:

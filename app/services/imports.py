@@ -21,6 +21,7 @@ from app.ingest.rejects import RejectsWriter
 from app.ingest.report import FileReading, ImportReport
 from app.ingest.staging import Staged, staged_tables
 from app.ingest.watch import Watch
+from app.services.changes import refit_after_change
 from app.services.context import Context, Progress, no_progress
 from app.services.jobs import Attempt
 from app.services.names import check_label
@@ -193,7 +194,11 @@ def _tuned_for_batches() -> Iterator[None]:
 def _storing(ctx: Context, region_id: str, report: ImportReport) -> Iterator[Store]:
     def write(events: list[Event]) -> Counter[Outcome]:
         with ctx.db.write() as connection:
-            return upsert(connection, region_id, events)
+            require_setup(connection, region_id, DEFAULT_SOURCE)  # the region may have been removed meanwhile
+            outcomes = upsert(connection, region_id, events)
+            if outcomes["created"] or outcomes["updated"]:
+                refit_after_change(ctx, connection, region_id, more_to_come=True)
+            return outcomes
 
     if ctx.db.is_sqlite:  # its one lock is free for live pushes while the next batch is checked
         yield lambda events: report.accept(write(events))

@@ -57,6 +57,7 @@ def _ingest(ctx: Context, region_id: str, table: Table, source: str) -> Report:
         _last_known.cache_clear()
     for batch in batches:
         with ctx.db.write() as connection:
+            require_setup(connection, region_id, source)  # the region may have been removed meanwhile
             _store(connection, region_id, batch, report)
     return report
 

@@ -66,9 +66,11 @@ def enqueue(
     kind: str,
     parameters: dict[str, Any],
     work: str | None = None,
+    priority: int = jobs.NORMAL_PRIORITY,
+    owner: str | None = None,
 ) -> Job:
     """Within the caller's transaction. Call `wake_for` after the commit."""
-    return jobs.add(connection, region_id, kind, JOB_KINDS[kind].lane, parameters, ctx.now(), work)
+    return jobs.add(connection, region_id, kind, JOB_KINDS[kind].lane, parameters, ctx.now(), work, priority, owner)
 
 
 def wake_for(ctx: Context, job: Job) -> Job:

@@ -14,7 +14,7 @@ from app.services.hotspots import Cut, hotspot_collection
 from app.services.keys import authorize
 from app.services.regions import get_region, get_territory, list_regions
 from app.services.schedules import get_schedule, list_schedules
-from app.services.serving import served_forecast, with_exclusions
+from app.services.serving import keep_current, served_forecast, with_exclusions
 from app.spatial.arrays import Geometries
 from app.store.forecasts import Forecast
 from app.store.keys import Key
@@ -68,6 +68,7 @@ def layer_features(
     until: datetime | None = None,
 ) -> list[dict[str, Any]]:
     """Best first. The filters pick among the hotspots and do not rank anew, so panning a map changes nothing."""
+    keep_current(ctx, layer.schedule)
     forecast = layer.forecast
     if forecast is None or (since and since >= forecast.end) or (until and until < forecast.start):
         return []

@@ -65,9 +65,7 @@ def _gauges(ctx: Context, shown: list[Region]) -> list[Metric]:
     lag = gauge("feed_lag_seconds", "Since the newest event.")
     stale = gauge("feed_stale", "1 if the feed has stopped or never began.")
     age = gauge("forecast_age_seconds", "Since the served forecast was issued.", "schedule")
-    overdue = gauge(
-        "refit_overdue_seconds", "Since a refit fell due. It grows if no beat or no worker runs.", "schedule"
-    )
+    overdue = gauge("refit_overdue_seconds", "Since a refit fell due that is not yet published.", "schedule")
     waiting = gauge("jobs_unfinished", "Jobs that are queued or running.", "kind", "status")
     now = ctx.now()
     for region in shown:
@@ -78,8 +76,10 @@ def _gauges(ctx: Context, shown: list[Region]) -> list[Metric]:
         with ctx.db.read() as connection:
             unfinished = jobs.count_unfinished(connection, region.id)
             for schedule in schedules.find(connection, region.id):
+                if schedule.idle or (schedule.automatic and schedule.forecast_id is None):
+                    continue  # a view that nobody uses, or that cannot be fitted, is no fault of the service
                 labels = [region.id, schedule.name]
-                overdue.add_metric(labels, max((now - schedule.next_run_at).total_seconds(), 0))
+                overdue.add_metric(labels, max((now - (schedule.due_since or schedule.next_run_at)).total_seconds(), 0))
                 if forecast := forecasts.get(connection, region.id, schedule.forecast_id or ""):
                     age.add_metric(labels, (now - forecast.issued_at).total_seconds())
         for kind in JOB_KINDS:

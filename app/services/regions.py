@@ -9,11 +9,12 @@ from zoneinfo import available_timezones
 from app.errors import Conflict, InvalidInput, NotFound, quoted
 from app.ingest.boundary import read_boundary
 from app.services import audit
+from app.services.changes import refit_after_change
 from app.services.context import Context
 from app.services.feed import Feed, feed_at
 from app.services.names import check_label, check_name
 from app.spatial.territory import Territory
-from app.store import events, regions, schedules
+from app.store import events, regions
 from app.store.database import Connection, Database
 from app.store.regions import Region
 
@@ -58,7 +59,7 @@ def put_region(
                     "Add a new region and load them again.",
                     field="timezone",
                 )
-            schedules.make_due(connection, region_id, ctx.now())
+            refit_after_change(ctx, connection, region_id)
         regions.put(connection, region)
         audit.record(
             ctx, connection, region_id, "region.put", region_id, timezone=timezone, boundary=region.boundary_id
@@ -70,8 +71,8 @@ def remove_region(ctx: Context, *, region_id: str) -> None:
     """With its events, forecasts, schedules and keys."""
     with ctx.db.write() as connection:
         require_region(connection, region_id, lock=True)
+        regions.remove(connection, region_id)  # first, since this waits for those who are writing its events
         events.erase_all(connection, region_id)
-        regions.remove(connection, region_id)
         audit.record(ctx, connection, region_id, "region.delete", region_id)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -13,19 +14,23 @@ from app.forecasting.clock import DAY
 from app.forecasting.horizon import Horizon
 from app.forecasting.models import DEFAULT_MODEL
 from app.forecasting.settings import ForecastSettings
+from app.origin import ORIGIN
 from app.services import audit
+from app.services.changes import LONGEST_WAIT, QUIET
 from app.services.context import Context
+from app.services.demand import in_demand, note_request
 from app.services.fitting import fit_forecast
 from app.services.jobs import Attempt, enqueue, wake_for
 from app.services.names import check_name
 from app.services.regions import require_region
 from app.services.subject import Subject, resolve_subject
-from app.store import schedules
+from app.store import jobs, schedules
 from app.store.database import Connection
 from app.store.jobs import Job
 from app.store.schedules import Schedule
 
 DAILY, HOURLY = "10 0 * * *", "0 * * * *"
+MAX_WAITING_VIEWS = 200  # of one key; beyond that its oldest are dropped until it asks for them again
 
 
 class ScheduleRequest(Subject):
@@ -59,7 +64,9 @@ def put_schedule(ctx: Context, *, region_id: str, name: str, request: ScheduleRe
         schedules.put(connection, schedule)
         audit.record(ctx, connection, region_id, "schedule.put", name, **request.model_dump(mode="json"))
         job = _queue_refit(ctx, connection, schedule)
-    return replace(schedule, job_id=wake_for(ctx, job).id)
+        schedule = _require(connection, region_id, name)
+    wake_for(ctx, job)
+    return schedule
 
 
 def list_schedules(ctx: Context, *, region_id: str) -> list[Schedule]:
@@ -99,26 +106,27 @@ def served_settings(ctx: Context, region_id: str, subject: Subject) -> ForecastS
 
 
 def serving_schedule(ctx: Context, *, region_id: str, subject: Subject) -> Schedule:
-    """As `find_serving`, but a valid subject that has no schedule gets one."""
+    """As `find_serving`, but a valid subject that has no schedule gets an automatic one."""
     with ctx.db.read() as connection:
-        if schedule := find_serving(connection, region_id, subject):
-            return schedule
+        schedule = find_serving(connection, region_id, subject)
+    if schedule:
+        note_request(ctx, schedule)
+        return schedule
     zone = resolve_subject(ctx, region_id, subject).region.zone
     with ctx.db.write() as connection:
         require_region(connection, region_id, lock=True)
         if schedule := find_serving(connection, region_id, subject):
             return schedule
+        if not ctx.settings.max_automatic_schedules:
+            raise TooMany("Automatic schedules are turned off. An administrator can add this one.")
         existing = schedules.find(connection, region_id)
-        if sum(s.automatic for s in existing) >= ctx.settings.max_automatic_schedules:
-            raise TooMany(
-                f"The region has its limit of {ctx.settings.max_automatic_schedules} automatic schedules. "
-                "An administrator can add this one, or delete another."
-            )
         model = None if subject.settings.model == DEFAULT_MODEL else subject.settings.model
         name = "-".join(filter(None, [subject.crime_type, subject.horizon, subject.shift, model]))
         while name in [s.name for s in existing]:
             name += "-auto"
-        schedule = _new(ctx, region_id, name, subject, None, zone, automatic=True)
+        schedule = replace(
+            _new(ctx, region_id, name, subject, None, zone, automatic=True), asked_at=ctx.now(), visits=1
+        )
         schedules.put(connection, schedule)
     return schedule
 
@@ -137,13 +145,29 @@ def refit_now(ctx: Context, schedule: Schedule) -> Job:
     return wake_for(ctx, job)
 
 
+def refit_for_viewer(ctx: Context, schedule: Schedule) -> Job:
+    """For a request that found no current forecast. It waits behind administrators' refits, and keys take turns."""
+    if not schedule.automatic:
+        return refit_now(ctx, schedule)
+    viewer = f"{schedule.region_id}/{ORIGIN.get().get('key', '')}"
+    with ctx.db.write() as connection:
+        job = _queue_refit(ctx, connection, schedule, jobs.LOW_PRIORITY, viewer)
+        for surplus in jobs.waiting_of(connection, viewer, skip=MAX_WAITING_VIEWS):
+            jobs.cancel(connection, surplus.id, ctx.now())
+    return wake_for(ctx, job)
+
+
 def queue_due_refits(ctx: Context) -> None:
     """Runs that were missed while nothing was up become one."""
     with ctx.db.write() as connection:
-        for schedule in schedules.due(connection, ctx.now()):
-            zone = require_region(connection, schedule.region_id).zone
-            schedules.change(connection, schedule, next_run_at=_next_run(schedule.cron, zone, ctx.now()))
-            _queue_refit(ctx, connection, schedule)
+        wanted = cache(lambda region_id: in_demand(ctx, connection, region_id))
+        for schedule in schedules.due(connection, ctx.now(), QUIET, LONGEST_WAIT):
+            if not schedule.automatic:
+                _queue_refit(ctx, connection, schedule)
+            elif schedule.name in wanted(schedule.region_id):
+                _queue_refit(ctx, connection, schedule, jobs.LOW_PRIORITY)
+            else:
+                schedules.change(connection, schedule, idle=True, visits=0, due_since=None)
 
 
 def run_refit(ctx: Context, attempt: Attempt) -> None:
@@ -161,7 +185,9 @@ def run_refit(ctx: Context, attempt: Attempt) -> None:
         ]
         fitted.save(connection, schedule.name if current else None)
         if current:
-            schedules.change(connection, schedule, forecast_id=fitted.forecast.id)
+            following = jobs.get(connection, current[0].job_id or "")
+            due_since = following.created_at if following and following.status in jobs.UNFINISHED else None
+            schedules.change(connection, schedule, forecast_id=fitted.forecast.id, idle=False, due_since=due_since)
 
 
 def subject_of(schedule: Schedule) -> Subject:
@@ -195,10 +221,25 @@ def _new(
     return Schedule(region_id, name, *what, settings, cron, automatic, _next_run(cron, zone, ctx.now()))
 
 
-def _queue_refit(ctx: Context, connection: Connection, schedule: Schedule) -> Job:
+def _queue_refit(
+    ctx: Context,
+    connection: Connection,
+    schedule: Schedule,
+    priority: int = jobs.NORMAL_PRIORITY,
+    owner: str | None = None,
+) -> Job:
+    """The refit answers for every run that is due and every change so far."""
+    now, zone = ctx.now(), require_region(connection, schedule.region_id).zone
     work = f"refit/{schedule.region_id}/{schedule.name}"
-    job = enqueue(ctx, connection, schedule.region_id, "refit", {"schedule": schedule.name}, work)
-    schedules.change(connection, schedule, job_id=job.id)
+    job = enqueue(ctx, connection, schedule.region_id, "refit", {"schedule": schedule.name}, work, priority, owner)
+    schedules.change(
+        connection,
+        schedule,
+        job_id=job.id,
+        next_run_at=_next_run(schedule.cron, zone, now),
+        due_since=schedule.due_since or (now if schedule.idle else min(schedule.next_run_at, now)),
+        changed_since=None,
+    )
     return job
 
 

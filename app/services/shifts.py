@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from app.errors import Conflict, InvalidInput, NotFound, quoted
 from app.forecasting.shifts import BUILT_IN, Shift
 from app.services import audit
+from app.services.changes import refit_after_change
 from app.services.context import Context
 from app.services.names import check_name
 from app.services.regions import require_region
@@ -41,7 +42,7 @@ def put_shift(ctx: Context, *, region_id: str, name: str, spans: list[str]) -> S
         require_region(connection, region_id, lock=True)
         definitions.put(connection, region_id, _KIND, name, spans)
         audit.record(ctx, connection, region_id, "shift.put", name, spans=spans)
-        schedules.make_due(connection, region_id, ctx.now(), shift=name)
+        refit_after_change(ctx, connection, region_id, lambda schedule: schedule.shift == name)
     return ShiftDefinition(name, spans, built_in=False)
 
 
@@ -54,4 +55,4 @@ def delete_shift(ctx: Context, *, region_id: str, name: str) -> None:
         if name not in BUILT_IN and (used := schedules.find(connection, region_id, shift=name)):
             raise Conflict(f"Delete the schedules that use it first: {', '.join(s.name for s in used)}.")
         audit.record(ctx, connection, region_id, "shift.delete", name)
-        schedules.make_due(connection, region_id, ctx.now(), shift=name)
+        refit_after_change(ctx, connection, region_id, lambda schedule: schedule.shift == name)

@@ -8,6 +8,7 @@ from app.errors import NotFound, quoted
 from app.ingest.coordinates import parse_crs
 from app.ingest.mapping import Mapping
 from app.services import audit
+from app.services.changes import refit_after_change
 from app.services.context import Context
 from app.services.names import check_label
 from app.services.regions import get_region, require_region
@@ -63,11 +64,15 @@ def erase_source_events(ctx: Context, *, region_id: str, name: str) -> int:
                 return erased
             # For each batch, so that an erasure that is interrupted is on record too.
             audit.record(ctx, connection, region_id, "source.erase", name, events=count)
+            refit_after_change(ctx, connection, region_id, more_to_come=True)
         erased += count
 
 
 def require_setup(connection: Connection, region_id: str, source: str) -> Setup:
-    """A source need not be saved: its name alone keeps its ids apart from those of other systems."""
+    """A source need not be saved: its name alone keeps its ids apart from those of other systems.
+
+    The region cannot be removed until the transaction ends, so events written in it are never left behind.
+    """
     return feeds.get_setup(connection, region_id, source) or Setup(require_region(connection, region_id), source, "{}")
 
 

@@ -13,10 +13,11 @@ SOURCE = "source"  # the kind of definition
 _MAPPING = "coalesce(CAST(d.body AS text), '{}')"
 _FROM = f"""FROM regions AS r
     LEFT JOIN definitions AS d ON d.region_id = r.id AND d.kind = '{SOURCE}' AND d.name = %s WHERE r.id = %s"""
+_HOLD = "FOR KEY SHARE OF r"  # as a foreign key would, it makes a removal of the region wait
 _SELECT = f"SELECT r.id, r.name, r.timezone, r.boundary_id, {_MAPPING} {_FROM}"
 _INSERT = f"""INSERT INTO events (region_id, {", ".join(Event._fields)})
     SELECT r.id, %s, %s, %s, %s::timestamptz, %s, %s, %s, %s, %s, %s, %s, %s::timestamptz
-    {_FROM} AND r.timezone = %s AND r.boundary_id = %s AND {_MAPPING} = %s ON CONFLICT DO NOTHING"""
+    {_FROM} AND r.timezone = %s AND r.boundary_id = %s AND {_MAPPING} = %s {_HOLD} ON CONFLICT DO NOTHING"""
 
 
 class Setup(NamedTuple):
@@ -26,7 +27,7 @@ class Setup(NamedTuple):
 
 
 def get_setup(connection: Connection, region_id: str, source: str) -> Setup | None:
-    query = _SELECT if is_postgres(connection) else _SELECT.replace("%s", "?")
+    query = f"{_SELECT} {_HOLD}" if is_postgres(connection) else _SELECT.replace("%s", "?")
     row = connection.exec_driver_sql(query, (source, region_id)).first()
     return Setup(Region(*row[:4]), source, row[4]) if row else None
 

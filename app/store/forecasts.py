@@ -1,6 +1,6 @@
 """Forecasts: a record of how each was made, and its ranked boxes. Neither is ever changed."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from datetime import datetime
 from typing import Any
 
@@ -50,6 +50,8 @@ forecasts = Table(
     Column("lattice", JSON, nullable=False),
     Column("details", JSON, nullable=False),
     Column("warnings", JSON, nullable=False),
+    Column("thin_at", Instant),  # when to decide whether it stays; NULL once it is sure to
+    Index("forecasts_by_thinning", "thin_at"),
     Index("forecasts_by_region", "region_id", "id"),
     Index("forecasts_by_issue", "issued_at"),
 )
@@ -60,7 +62,6 @@ rankings = Table(
     Column("layout", Name, primary_key=True),
     Column("arrays", LargeBinary, nullable=False),
 )
-_FIELDS = forecasts.c.keys()
 _EXTRA = "column_"
 
 
@@ -126,7 +127,7 @@ def get_ranking(connection: Connection, forecast_id: str, layout: str) -> Stored
 
 def from_row(row: Row[Any]) -> Forecast:
     lattice = Lattice(**{**row.lattice, "cell": Cell(**row.lattice["cell"])})
-    values: dict[str, Any] = {name: getattr(row, name) for name in _FIELDS} | {"lattice": lattice}
+    values: dict[str, Any] = {f.name: getattr(row, f.name) for f in fields(Forecast)} | {"lattice": lattice}
     return Forecast(**values)
 
 

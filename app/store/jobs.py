@@ -6,13 +6,14 @@ from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any, Literal
 
-from sqlalchemy import JSON, Column, Connection, Double, Index, Integer, Table, Text, func, select, update
+from sqlalchemy import JSON, Column, Connection, Double, Index, Integer, Table, Text, case, func, select, update
 
 from app.store.ids import new_id
 from app.store.schema import Instant, Name, insert, metadata, region_column
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED = ("queued", "running")
+NORMAL_PRIORITY, LOW_PRIORITY = 0, 1
 
 jobs = Table(
     "jobs",
@@ -34,6 +35,10 @@ jobs = Table(
     Column("created_at", Instant, nullable=False),
     Column("started_at", Instant),
     Column("finished_at", Instant),
+    # Jobs start in order of priority, then turn, then age. Lower numbers go first.
+    Column("priority", Integer, nullable=False, server_default="0"),
+    Column("turn", Integer, nullable=False, server_default="0"),
+    Column("owner", Name),  # whose turn it takes
     Index("jobs_by_status", "status", "lane", "created_at"),
     Index("jobs_by_region", "region_id", "kind", "id"),
     Index("jobs_by_finish", "finished_at"),
@@ -69,8 +74,15 @@ def add(
     parameters: dict[str, Any],
     now: datetime,
     work: str | None = None,
+    priority: int = NORMAL_PRIORITY,
+    owner: str | None = None,
 ) -> Job:
-    """Queue a job. If one for the same `work` has not started yet, that one is returned instead."""
+    """Queue a job. If one for the same `work` has not started yet, that one is returned, at the better priority.
+
+    Owners take turns. The owner is the region unless one is named.
+    """
+    place = {"priority": priority, "owner": owner or region_id}
+    place["turn"] = _next_turn(connection, lane, priority, owner or region_id)
     statement = insert(connection, jobs).values(
         id=new_id(),
         region_id=region_id,
@@ -82,9 +94,25 @@ def add(
         progress=0,
         attempts=0,
         created_at=now,
+        **place,
     )
-    same = statement.on_conflict_do_update(index_elements=["waiting_for"], set_={"waiting_for": work})
+    moved_up = {name: case((jobs.c.priority > priority, value), else_=jobs.c[name]) for name, value in place.items()}
+    same = statement.on_conflict_do_update(index_elements=["waiting_for"], set_=moved_up)
     return Job(*connection.execute(same.returning(*_COLUMNS)).one())
+
+
+def _next_turn(connection: Connection, lane: str, priority: int, owner: str) -> int:
+    """Round robin: the round after the owner's last waiting job, or else the round that is being served."""
+    own = case((jobs.c.owner == owner, jobs.c.turn))
+    query = select(func.min(jobs.c.turn), func.max(own)).filter_by(status="queued", lane=lane, priority=priority)
+    current, last = connection.execute(query).one()
+    return (current or 0) if last is None else last + 1
+
+
+def waiting_of(connection: Connection, owner: str, skip: int) -> list[Job]:
+    """The owner's queued jobs, less the newest `skip`."""
+    query = select(*_COLUMNS).filter_by(status="queued", owner=owner).order_by(jobs.c.id.desc()).offset(skip)
+    return [Job(*row) for row in connection.execute(query)]
 
 
 def get(connection: Connection, job_id: str) -> Job | None:
@@ -114,10 +142,18 @@ def latest_succeeded_by(connection: Connection, region_id: str, kind: str, param
     return {row.parameters[parameter]: row.id for row in connection.execute(query.order_by(jobs.c.id))}
 
 
+def latest_failed(connection: Connection, region_id: str, kind: str, parameter: str, value: str) -> Job | None:
+    query = select(*_COLUMNS).filter_by(region_id=region_id, kind=kind, status="failed")
+    query = query.where(jobs.c.parameters[parameter].as_string() == value)
+    row = connection.execute(query.order_by(jobs.c.id.desc()).limit(1)).first()
+    return Job(*row) if row else None
+
+
 def claim(connection: Connection, lane: str, now: datetime, until: datetime, **equal: str) -> Job | None:
-    """Take the lane's oldest queued job. Of two workers that ask at once, only one gets it."""
-    oldest = select(jobs.c.id).filter_by(status="queued", lane=lane, **equal).order_by(jobs.c.id).limit(1)
-    job_id = connection.scalar(oldest.with_for_update(skip_locked=True))
+    """Take the lane's next queued job. Of two workers that ask at once, only one gets it."""
+    queued = select(jobs.c.id).filter_by(status="queued", lane=lane, **equal)
+    first = queued.order_by(jobs.c.priority, jobs.c.turn, jobs.c.id).limit(1)
+    job_id = connection.scalar(first.with_for_update(skip_locked=True))
     if job_id is None:
         return None
     statement = update(jobs).filter_by(id=job_id)

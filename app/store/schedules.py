@@ -1,10 +1,25 @@
 """Schedules. Each points at the forecast that it serves, so publishing is one UPDATE."""
 
-from dataclasses import asdict, dataclass
-from datetime import datetime
+from dataclasses import asdict, dataclass, fields
+from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import JSON, Boolean, Column, Connection, ForeignKey, Table, Text, delete, select, update
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    Connection,
+    ForeignKey,
+    Integer,
+    Table,
+    Text,
+    delete,
+    false,
+    func,
+    literal,
+    select,
+    update,
+)
 
 from app.store import schema
 from app.store.schema import Instant, Name, metadata, region_column
@@ -23,6 +38,12 @@ schedules = Table(
     Column("next_run_at", Instant, nullable=False),
     Column("forecast_id", Name, ForeignKey("forecasts.id")),
     Column("job_id", Name, ForeignKey("jobs.id", ondelete="SET NULL")),
+    Column("idle", Boolean, nullable=False, server_default=false()),
+    Column("visits", Integer, nullable=False, server_default="0"),
+    Column("asked_at", Instant),
+    Column("due_since", Instant),
+    Column("changed_at", Instant),  # the latest change to something that its forecast rests on
+    Column("changed_since", Instant),  # the first change of a burst whose end it is waiting for
 )
 
 
@@ -39,21 +60,35 @@ class Schedule:
     next_run_at: datetime
     forecast_id: str | None = None
     job_id: str | None = None  # its latest refit
+    idle: bool = False  # automatic, and it has skipped a refit because nobody was asking for it
+    visits: int = 0  # to an automatic one since it was last idle
+    asked_at: datetime | None = None  # the latest of them
+    due_since: datetime | None = None  # when a refit fell due that has not been published yet
 
     @property
     def subject(self) -> tuple[str, str, str | None]:
         return self.crime_type, self.horizon, self.shift
 
 
+_COLUMNS = [schedules.c[field.name] for field in fields(Schedule)]
+
+
 def find(connection: Connection, region_id: str, **equal: str | None) -> list[Schedule]:
-    query = select(schedules).filter_by(region_id=region_id, **equal).order_by(schedules.c.name)
+    query = select(*_COLUMNS).filter_by(region_id=region_id, **equal).order_by(schedules.c.name)
     return [Schedule(*row) for row in connection.execute(query)]
 
 
-def due(connection: Connection, now: datetime) -> list[Schedule]:
-    """Locks them. A second beat that asks meanwhile passes them over."""
-    query = select(schedules).where(schedules.c.next_run_at <= now).with_for_update(skip_locked=True)
-    return [Schedule(*row) for row in connection.execute(query)]
+def due(
+    connection: Connection, now: datetime, quiet: timedelta = timedelta(0), longest_wait: timedelta = timedelta(0)
+) -> list[Schedule]:
+    """By their cron line, or because a burst of changes has been over for `quiet` or has lasted `longest_wait`.
+
+    Locks them. A second beat that asks meanwhile passes them over.
+    """
+    c = schedules.c
+    burst_over = c.changed_since.is_not(None) & (c.changed_at <= now - quiet) | (c.changed_since <= now - longest_wait)
+    query = select(*_COLUMNS).where(~c.idle, (c.next_run_at <= now) | burst_over)
+    return [Schedule(*row) for row in connection.execute(query.with_for_update(skip_locked=True))]
 
 
 def put(connection: Connection, schedule: Schedule) -> None:
@@ -64,9 +99,16 @@ def change(connection: Connection, schedule: Schedule, **values: Any) -> None:
     connection.execute(update(schedules).filter_by(region_id=schedule.region_id, name=schedule.name).values(**values))
 
 
-def make_due(connection: Connection, region_id: str, now: datetime, **equal: str) -> None:
-    """For when something that their forecasts rest on has changed."""
-    connection.execute(update(schedules).filter_by(region_id=region_id, **equal).values(next_run_at=now))
+def changed_after(connection: Connection, schedule: Schedule, moment: datetime) -> bool:
+    query = select(schedules.c.changed_at > moment).filter_by(region_id=schedule.region_id, name=schedule.name)
+    return bool(connection.scalar(query))
+
+
+def note_change(connection: Connection, schedule: Schedule, now: datetime, *, wait: bool) -> None:
+    """Makes it due: at once, or with `wait` when the changes have ended."""
+    first = func.coalesce(schedules.c.changed_since, literal(now, Instant))
+    when = {"changed_since": first} if wait else {"next_run_at": min(now, schedule.next_run_at)}
+    change(connection, schedule, changed_at=now, **when)
 
 
 def remove(connection: Connection, region_id: str, name: str) -> bool:

@@ -154,15 +154,26 @@ def test_too_little_history_is_reported_and_tried_again_later(town, client, cloc
     assert reader.get(URL).status_code == 200
 
 
-class TestWithOneAutomaticSchedule:
+class TestWithNoAutomaticSchedules:
     @pytest.fixture
     def ctx(self, open_store):
-        return open_store(max_automatic_schedules=1)
+        return open_store(max_automatic_schedules=0)
 
-    def test_more_are_refused(self, ctx, client):
+    def test_only_an_administrators_are_served(self, ctx, client, admin):
         add_town(ctx)
-        reader = client("read")
-        assert [reader.get(URL, params={"horizon": h}).status_code for h in ("1w", "2w", "1w")] == [202, 429, 202]
+        admin.put(f"{R}/schedules/mine", json={"horizon": "1w"})
+        assert [client("read").get(URL, params={"horizon": h}).status_code for h in ("1w", "2w")] == [202, 429]
+
+
+def test_a_named_model_is_never_answered_with_another(get, admin, ctx):
+    admin.put(f"{R}/schedules/mine", json=BURGLARY | {"settings": {"model": "count"}})
+    run_queued_jobs(ctx)
+    unfittable = {"model": "kde-rff-2017", "parameters": {"lags": 12, "window_days": 90}}
+    assert admin.put(f"{R}/schedules/mine", json=BURGLARY | {"settings": unfittable}).is_success
+    assert get(model="kde-rff-2017").status_code == 202
+    run_queued_jobs(ctx)
+    assert "Too little history" in get(model="kde-rff-2017").json()["detail"]
+    assert get().json()["forecast"]["model"] == "count"
 
 
 @pytest.mark.parametrize("ctx", ["sqlite"], indirect=True)
