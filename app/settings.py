@@ -26,6 +26,7 @@ class Settings(BaseSettings):
     max_queued_jobs: int = Field(default=50, ge=1)
     rate_limit: int = Field(default=12_000, ge=0)  # requests a minute for each key; 0 for none
     stale_after_hours: float = Field(default=24, gt=0)
+    boundary_margin_m: float = Field(default=30, ge=0, le=1000)
 
     # 0 keeps them for ever.
     keep_forecasts_days: int = Field(default=400, ge=0, le=36500)

@@ -57,7 +57,7 @@ def fitting_crs(territory: Territory, x: Floats, y: Floats) -> list[tuple[str, s
     fits = []
     for code, name, inverse in _local_systems(territory.outline.bounds):
         lon, lat = (np.array(values) for values in inverse.transform(x.tolist(), y.tolist()))
-        if (share := float(territory.contains(lon, lat).mean())) >= 0.5:
+        if (share := float(territory.accepts(lon, lat).mean())) >= 0.5:
             fits.append((code, name, share))
     best = max((share for *_, share in fits), default=0)
 

@@ -73,7 +73,7 @@ class Checker:
 
         x, y = np.array(points).T
         lons, lats = place.to_degrees(x, y)
-        inside = self.territory.contains(lons, lats)
+        inside = self.territory.accepts(lons, lats)
         advice = "" if inside.all() else self._advice(x[~inside], y[~inside], none_inside=not inside.any())
         events = []
         for (number, row, fields), point, lon, lat, ok in zip(

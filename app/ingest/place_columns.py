@@ -100,7 +100,7 @@ def _candidates(table: Table) -> dict[tuple[int, ...], int]:
 
 def _by_values(table: Table, territory: Territory) -> list[tuple[int, ...]]:
     """Pairs of columns, under any names, whose numbers are the region's longitudes and latitudes."""
-    west, south, east, north = territory.outline.bounds
+    west, south, east, north = territory.accepted_bounds
 
     def within(low: float, high: float) -> list[int]:
         def fits(text: str) -> bool:

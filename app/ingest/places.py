@@ -100,7 +100,7 @@ class PlaceReader:
         return to_wgs84(self.crs, x, y) if self.crs else (x, y)
 
     def count_inside(self, territory: Territory, x: Floats, y: Floats) -> int:
-        return int(territory.contains(*self.to_degrees(x, y)).sum())
+        return int(territory.accepts(*self.to_degrees(x, y)).sum())
 
 
 def are_degrees(x: Floats, y: Floats) -> bool:

@@ -1,5 +1,6 @@
 """Adding regions, and describing them."""
 
+import dataclasses
 import difflib
 from dataclasses import dataclass
 from datetime import datetime
@@ -108,13 +109,13 @@ def describe_region(ctx: Context, *, region_id: str) -> RegionSummary:
 
 
 def get_territory(ctx: Context, boundary_id: str) -> Territory:
-    return _territory(ctx.db, boundary_id)
+    return _territory(ctx.db, boundary_id, ctx.settings.boundary_margin_m)
 
 
 @lru_cache(maxsize=32)
-def _territory(database: Database, boundary_id: str) -> Territory:
+def _territory(database: Database, boundary_id: str, margin: float) -> Territory:
     with database.read() as connection:
-        return regions.get_boundary(connection, boundary_id)
+        return dataclasses.replace(regions.get_boundary(connection, boundary_id), margin=margin)
 
 
 def _check_timezone(timezone: str) -> None:

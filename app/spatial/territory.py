@@ -1,6 +1,8 @@
 """A region's ground: its outline and districts, in degrees and in its own metric plane."""
 
+import math
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -13,11 +15,14 @@ from app.spatial.polygons import PREPARED, repaired
 from app.spatial.projection import Projection
 from app.spatial.units import BBox
 
+_METRES_PER_DEGREE = 110_000  # of latitude, rounded down
+
 
 @dataclass(frozen=True, eq=False)
 class Territory:
     outline: shapely.MultiPolygon
     districts: Mapping[str, shapely.MultiPolygon] = field(default_factory=dict)
+    margin: float = 0  # metres beyond the outline within which an event still belongs to the region
 
     def __post_init__(self) -> None:
         shapely.prepare(self.outline)
@@ -44,6 +49,33 @@ class Territory:
         """Whether points in degrees are in the region."""
         with PREPARED:
             return shapely.intersects_xy(self.outline, lon, lat)
+
+    def accepts(self, lon: Floats, lat: Floats) -> Mask:
+        """Whether points in degrees are in the region or within its margin."""
+        accepted = self.contains(lon, lat)
+        if self.margin and not accepted.all():
+            west, south, east, north = self.accepted_bounds
+            near = np.flatnonzero(~accepted & (west <= lon) & (lon <= east) & (south <= lat) & (lat <= north))
+            if len(near):
+                points = shapely.points(*self.projection.to_metres(lon[near], lat[near]))
+                with PREPARED:
+                    accepted[near] = shapely.dwithin(self._prepared_shape, points, self.margin)
+        return accepted
+
+    @cached_property
+    def _prepared_shape(self) -> shapely.MultiPolygon:
+        """A copy, because `shape` is used without the lock."""
+        shape = copy(self.shape)
+        shapely.prepare(shape)
+        return shape
+
+    @cached_property
+    def accepted_bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east and north of a box in degrees that holds every accepted point."""
+        west, south, east, north = self.outline.bounds
+        up = self.margin / _METRES_PER_DEGREE
+        across = up / math.cos(math.radians(min(max(abs(south), abs(north)) + up, 89.9)))
+        return max(west - across, -180), max(south - up, -90), min(east + across, 180), min(north + up, 90)
 
     def district_number(self, name: str) -> int:
         """The position of a district in `district_shapes`. Its name may be in any case."""
