@@ -1,6 +1,6 @@
 """The accuracy suite: twelve problems, each a run of one-week forecasts that see only earlier events.
 
-`python -m benchmarks.accuracy` takes about half an hour on two cores. To run only some parts, name them: `speed`,
+`python -m benchmarks.accuracy` takes about an hour on two cores. To run only some parts, name them: `speed`,
 `suite`, `shifts` or `indicators`.
 """
 
@@ -9,7 +9,7 @@ import os
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import lru_cache
 from multiprocessing import get_context
@@ -22,8 +22,11 @@ from app.forecasting.evidence import Evidence
 from app.forecasting.memory.mixture import fit_mixture, prior_weights
 from app.forecasting.memory.replay import Features, Replay
 from app.forecasting.models.kde_rff import KdeRff
+from app.forecasting.outcome import Outcome
 from app.forecasting.outlook import Layout, Outlook
+from app.forecasting.parts import steps_for
 from app.forecasting.problem import Prediction, Problem
+from app.forecasting.ranking import Ranking
 from app.forecasting.settings import ForecastSettings
 from app.services.context import Context
 from app.services.subject import Subject, load_evidence, resolve_subject
@@ -66,6 +69,7 @@ MIXTURES = {
     "+ other types": ("others", "other-addresses", "type"),
 }
 WITHOUT_FOURIER = "+ lagged KDEs and the other log-linear terms"
+EDGE_M = 15
 LIGHTGBM = {  # the best of six settings on earlier weeks
     "objective": "poisson",
     "learning_rate": 0.1,
@@ -100,22 +104,48 @@ def boosted_trees(problem: Problem, replay: Replay) -> Prediction:
     return Prediction(lightgbm.train(LIGHTGBM, rows, 100).predict(table(replay.now)))
 
 
+def hits_near_edges(outcome: Outcome, ranking: Ranking, boxes: int) -> float:
+    """Of the events in the first `boxes` boxes, those within EDGE_M of their box's edge."""
+    lattice = outcome.grid.lattice
+    u, v = lattice.to_lattice(outcome.events.x, outcome.events.y)
+    box = ranking.holding(u, v)
+    across = (0.5 - abs(u - ranking.u[box] - 0.5)) * lattice.cell.width
+    along = (0.5 - abs(v - ranking.v[box] - 0.5)) * lattice.cell.height
+    return outcome.shares[(box >= 0) & (box < boxes) & (np.minimum(across, along) < EDGE_M)].sum()
+
+
+def without_privacy_floor(problem: Problem, evidence: Evidence) -> Problem:
+    """With every event at its exact position, which no product code allows."""
+    parts = problem.grid.lattice.subdivided(steps_for(problem.grid.lattice))
+    known = (events.known_at(problem.start) for events in (evidence.events, evidence.others))
+    events, others = (replace(events, part=parts.index(events.x, events.y)) for events in known)
+    return replace(problem, events=events, others=others)
+
+
 def score_week(home: Path, case: Case, weeks_back: int) -> Counter[str]:
     evidence, settings = evidence_for(home, case), ForecastSettings(cell=case.cell)
     start = clock.from_naive(datetime.fromisoformat(case.end)) - weeks_back * clock.WEEK
     problem, outcome = evidence.problem(start, settings), evidence.outcome(start, settings)
     grid, coverage = problem.grid, Coverage.parse(case.coverage)
-    scores = Counter({"events": outcome.total})
+    scores, moved = Counter({"events": outcome.total}), outcome.moved()
 
     def score(name: str, outlook: Outlook, layout: Layout = "grid") -> None:
         ranking = outlook.ranking(layout, coverage.area(grid.area, grid.lattice.cell))
         top = ranking.top(coverage, grid.area, grid.lattice.cell)
         scores[name], scores[f"{name} boxes"] = outcome.in_boxes(ranking)[top].sum(), len(top)
         scores[f"{name} boxes hit"] = np.count_nonzero(outcome.in_boxes(ranking)[top])
+        scores[f"{name} moved"] = moved.in_boxes(ranking)[top].sum()
+        scores[f"{name} at edges"] = hits_near_edges(outcome, ranking, len(top))
+        scores[f"{name} moved at edges"] = hits_near_edges(moved, ranking, len(top))
 
     for name, given in PEERS.items():
-        score(name, Outlook.of(problem, ForecastSettings(cell=case.cell, **given)))
-    score("count, free", Outlook.of(problem, settings.for_model("count")), "free")
+        peer = Outlook.of(problem, ForecastSettings(cell=case.cell, **given))
+        score(name, peer)
+        if given["model"] == "count":
+            score(f"{name}, free", peer, "free")
+    exact = Outlook.of(without_privacy_floor(problem, evidence), settings)
+    score("exact", exact)
+    score("exact, free", exact, "free")
 
     # These are the two steps of KdeRff.predict, taken apart so that the variants can share the first.
     rng = np.random.default_rng(settings.seed)
@@ -157,14 +187,35 @@ def suite(stack: Stack) -> None:
     def mean(ratios: np.ndarray) -> float:
         return float(np.exp(np.log(ratios).mean()))
 
-    best_count = np.maximum(column("count"), column("count, last year"))
-    models = [*PEERS, "LightGBM", "kde-rff", "count, free", "kde-rff, free"]
+    def better_count(variant: str = "") -> np.ndarray:
+        return np.maximum(column(f"count{variant}"), column(f"count, last year{variant}"))
+
+    def with_range(ratios: np.ndarray) -> str:
+        return f"{mean(ratios):.3f} ({ratios.min():.2f} to {ratios.max():.2f})"
+
+    best_count, models = better_count(), [*PEERS, "LightGBM", "kde-rff"]
     rows = [
         [f"{case.region} {case.crime_type}", *(f"{total[name]:,.0f}" for name in ("events", *models))]
         for case, total in zip(SUITE, totals, strict=True)
     ]
     ratios = ["Against the better count", "", *(f"{mean(column(name) / best_count):.3f}" for name in models)]
     print_markdown(["Problem", "Events", *models], [*rows, ratios])
+    free = ["count, free", "kde-rff, free", "kde-rff moved", "count, free moved", "kde-rff, free moved"]
+    print_markdown(
+        ["Problem", *free],
+        [[row[0], *(f"{total[name]:,.0f}" for name in free)] for row, total in zip(rows, totals, strict=True)],
+    )
+    comparisons = {
+        "kde-rff over the better count, on the grid": lambda how: column(f"kde-rff{how}") / better_count(how),
+        "the same, in free boxes": lambda how: column(f"kde-rff, free{how}") / better_count(f", free{how}"),
+        "free boxes over the grid": lambda how: column(f"kde-rff, free{how}") / column(f"kde-rff{how}"),
+        "with the privacy floor over without, on the grid": lambda how: column(f"kde-rff{how}") / column(f"exact{how}"),
+        "the same in free boxes": lambda how: column(f"kde-rff, free{how}") / column(f"exact, free{how}"),
+    }
+    print_markdown(
+        ["Ratio of events caught", "As geocoded", "Moved 25 m"],
+        [[label, with_range(ratio("")), with_range(ratio(" moved"))] for label, ratio in comparisons.items()],
+    )
     steps = {name: name for name in (*MIXTURES, WITHOUT_FOURIER)} | {"+ Fourier terms": "kde-rff"}
     print_markdown(
         ["Model", "Against the better count"],
@@ -186,7 +237,12 @@ def suite(stack: Stack) -> None:
     target("grid over the better count", mean(ours / best_count), at_least=1.07)
     target("the same, worst problem", min(ours / best_count), at_least=0.97)
     target("grid over kde", mean(ours / column("kde")), at_least=1.5)
-    target("free over the better count", mean(column("kde-rff, free") / best_count), at_least=1.25)
+    target("free over the better count, both free", mean(comparisons["the same, in free boxes"]("")), at_least=1.07)
+    target("free over the grid, events moved", mean(comparisons["free boxes over the grid"](" moved")), at_least=1.10)
+    for how in ("", " moved"):
+        at_edges, hits = column(f"kde-rff, free{how} at edges"), column(f"kde-rff, free{how}")
+        target(f"share of free boxes'{how} hits within {EDGE_M} m of an edge", at_edges.sum() / hits.sum(), at_most=0.3)
+        print("       by problem:", (at_edges / hits).round(2).tolist())
     for peer in ("kde-rff-2017", "LightGBM"):
         target(f"grid over {peer}", mean(ours / column(peer)), at_least=1)
     target("top 1%, predicted over observed", mean(calibration), at_least=0.85, at_most=1.15)

@@ -69,8 +69,11 @@ def backtest(
         note(
             f"{result['events']:,.0f} events in {len(result['periods'])} periods, {result['start']} to {result['end']}."
         )
-        rows = [[row["model"], *(row[name] for name in _SCORES), _interval(row)] for row in result["models"]]
-        print_table(["model", *_SCORES[:-1], "vs count", "95% interval"], rows)
+        rows = [
+            [row["model"], *(row[name] for name in _SCORES), _interval(row), row["moved_ratio"]]
+            for row in result["models"]
+        ]
+        print_table(["model", *_SCORES[:-1], "vs count", "95% interval", "if moved 25 m"], rows)
     if output:
         write_bytes(backtest_report(result).encode(), output)
 

@@ -17,6 +17,7 @@ from app.spatial.arrays import Floats
 from app.spatial.units import Coverage
 
 BASELINE = "count"
+BASELINE_RANKINGS: dict[Layout, str] = {"grid": BASELINE, "free": f"{BASELINE} free"}  # their names in the store
 CURVE = (0.001, 0.0025, 0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1)  # shares of the region
 
 
@@ -29,6 +30,7 @@ class PeriodScore:
     correlation: float | None
     squared_error: float
     warnings: tuple[str, ...]
+    moved_hits: float = 0.0  # with the events moved by a geocoder's error
 
 
 def backtest(
@@ -44,7 +46,7 @@ def backtest(
     for done, start in enumerate(starts):
         progress(done / len(starts))
         outcome = evidence.outcome(start, next(iter(models.values())))
-        grid, best = outcome.grid, outcome.best(layout)
+        grid, best, moved = outcome.grid, outcome.best(layout), outcome.moved()
         cell = grid.lattice.cell
         risk = risk_map(grid, outcome.events.x, outcome.events.y, outcome.shares, risk_bandwidth(grid))
         cuts = [coverage, *(Coverage(share, "fraction") for share in CURVE)]
@@ -55,7 +57,8 @@ def backtest(
                 when = f"{clock.to_naive(start):%Y-%m-%d}"
                 raise NotEnoughData(f"For the period from {when}: {error.message}", field=error.field) from None
             widest = max(cut.area(grid.area, cell) for cut in cuts)
-            catch = outcome.caught_by(outlook.ranking(layout, widest))
+            ranking = outlook.ranking(layout, widest)
+            catch = outcome.caught_by(ranking)
             tally, *curve = (catch.tally(best, outcome.total, cut, grid.area, cell) for cut in cuts)
             expected = outlook.prediction.expected
             scores[name].append(
@@ -67,6 +70,7 @@ def backtest(
                     metrics.correlation(expected, risk),
                     float(np.mean((expected - risk) ** 2)),
                     outlook.prediction.warnings,
+                    float(moved.in_boxes(ranking)[: int(tally.boxes)].sum()),
                 )
             )
     return scores
@@ -75,12 +79,15 @@ def backtest(
 def summarise(periods: Sequence[PeriodScore], baseline: Sequence[PeriodScore], seed: int = 0) -> dict[str, Any]:
     """One model's scores over all periods, as JSON."""
     hits, baseline_hits = (np.array([period.tally.hits for period in run]) for run in (periods, baseline))
+    moved_hits, moved_baseline = (sum(period.moved_hits for period in run) for run in (periods, baseline))
     bands = np.sum([period.calibration for period in periods], axis=0)
     correlations = [period.correlation for period in periods if period.correlation is not None]
     return {
         **Tally.total(period.tally for period in periods).scores(),
         "ratio": metrics.ratio(hits.sum(), baseline_hits.sum()),
         "interval": metrics.paired_interval(hits, baseline_hits, np.random.default_rng(seed)),
+        "moved_hits": moved_hits,
+        "moved_ratio": metrics.ratio(moved_hits, moved_baseline),
         "deviance": float(np.mean([period.deviance for period in periods])),
         "correlation": float(np.mean(correlations)) if correlations else None,
         "rmse": float(np.sqrt(np.mean([period.squared_error for period in periods]))),

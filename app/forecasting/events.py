@@ -1,7 +1,7 @@
 """Events as columns, on the region's plane and wall clock."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from app.forecasting.clock import DAY
 from app.spatial.arrays import Floats, Ints, Mask
 
 TIME, DATE, MONTH = 0, 1, 2  # precision codes
+ANYWHERE = -1  # the `part` of an event whose place within its cell is hidden
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,9 @@ class Events:
     precision: NDArray[np.int8]
     kind: NDArray[np.int32]  # index into `kinds`
     kinds: tuple[str, ...]
+    # Only on the events of a Problem, whose x and y are their cells' centres (see privacy.py).
+    address: Ints | None = None  # equal for events at the same point
+    part: NDArray[np.int32] | None = None  # flat index on the free layout's finer raster, or ANYWHERE
 
     @classmethod
     def of(
@@ -45,14 +49,18 @@ class Events:
         kind = np.zeros(len(t), np.int32) if kind is None else kind
         return cls(x, y, t, until, precision, kind, kinds)[np.lexsort((precision, kind, until, y, x, t))]
 
+    @property
+    def parts(self) -> NDArray[np.int32]:
+        return np.full(len(self), ANYWHERE, np.int32) if self.part is None else self.part
+
     def __len__(self) -> int:
         return len(self.t)
 
     def __getitem__(self, index: slice | Mask | Ints) -> Self:
         if isinstance(index, np.ndarray) and index.dtype == bool and index.all():
             return self  # a copy of ten million events is 400 MB
-        columns = ("x", "y", "t", "until", "precision", "kind")
-        return replace(self, **{name: getattr(self, name)[index] for name in columns})
+        columns: dict[str, Any] = {name: v[index] for name, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **columns)
 
     def known_at(self, moment: float) -> Self:
         """Those wholly before `moment`. One whose span is still open could not have been reported yet."""

@@ -1,6 +1,5 @@
 """The free layout: cell-sized boxes that may stand between the lattice lines, and never overlap."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Self
@@ -9,15 +8,19 @@ import numpy as np
 import shapely
 
 from app.errors import InvalidInput
+from app.forecasting.parts import MAX_STEPS as MAX_STEPS
+from app.forecasting.parts import steps_for as steps_for
 from app.forecasting.problem import Prediction
 from app.forecasting.ranking import Ranking
 from app.spatial.arrays import Floats, Ints, Mask
-from app.spatial.grid import SLIVER_M2, Grid, Lattice, clipped
+from app.spatial.grid import SLIVER_M2, Grid, clipped
 from app.spatial.units import Cell, Coverage
 
 MAX_SHARE = 0.25  # of the region; boxes placed greedily jam not far above half
-MAX_STEPS = 6
-_MAX_POSITIONS = 5_000_000
+# The standard deviation of a geocoder's error along each axis. Without this blur, boxes gain on paper by running their
+# edges through geocoded points.
+GEOCODING_ERROR_M = 20.0
+_TIE_BREAK = 1e-6  # of the highest expected count: enough to order equal boxes, and no others
 
 
 def check_free_coverage(coverage: Coverage, whole: float, cell: Cell) -> None:
@@ -26,11 +29,6 @@ def check_free_coverage(coverage: Coverage, whole: float, cell: Cell) -> None:
             f"The free layout covers at most {MAX_SHARE:.0%} of the region. Ask for less, or use the grid.",
             field="coverage",
         )
-
-
-def steps_for(lattice: Lattice) -> int:
-    """How many positions a box may take along each side of a cell."""
-    return max(1, min(MAX_STEPS, math.isqrt(_MAX_POSITIONS // lattice.size)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +41,20 @@ class Surface:
 
     @classmethod
     def of(cls, grid: Grid, prediction: Prediction, pattern: Floats) -> Self:
-        """Shares each cell's expected count out as the finer `pattern` does, so both layouts agree on a cell."""
+        """Shares each cell's expected count out as the finer `pattern` does, and blurs it by the geocoding error."""
+        from scipy import ndimage
+
         rows, columns = grid.lattice.shape
         steps = len(pattern) // rows
         fine = pattern.reshape(rows, steps, columns, steps) + 1e-12
-        fine *= (grid.raster(prediction.expected) / fine.sum(axis=1).sum(axis=2))[:, None, :, None]
+        expected, cell = prediction.expected, grid.lattice.cell
+        if (tie_break := prediction.tie_break) is not None and tie_break.any():
+            expected = expected + (expected > 0) * tie_break * (_TIE_BREAK * expected.max() / tie_break.max())
+        fine *= (grid.raster(expected) / fine.sum(axis=1).sum(axis=2))[:, None, :, None]
         properties = {name: grid.raster(values) for name, values in prediction.columns.items()}
-        return cls(steps, fine.reshape(pattern.shape), properties)
+        sigma = [GEOCODING_ERROR_M * steps / side for side in (cell.height, cell.width)]
+        blurred = ndimage.gaussian_filter(fine.reshape(pattern.shape), sigma, mode="constant", truncate=3)
+        return cls(steps, blurred, properties)
 
     def box_sums(self) -> Floats:
         """At [r, c], the events in the box with its lower left corner at (u, v) = (c, r) / steps."""

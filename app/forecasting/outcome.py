@@ -1,6 +1,6 @@
 """What really happened in a forecast's window."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -15,6 +15,9 @@ from app.forecasting.ranking import Ranking
 from app.forecasting.shifts import Shift
 from app.spatial.arrays import Floats
 from app.spatial.grid import Grid
+
+MOVED_M = 25.0  # a usual geocoding error
+_DIRECTIONS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,16 @@ class Outcome:
     @cached_property
     def counts(self) -> Floats:
         return self.grid.count(self.events.x, self.events.y, self.shares)
+
+    def moved(self, metres: float = MOVED_M) -> Self:
+        """Each event shared equally among points at that distance all around it.
+
+        Its scores are those to expect if every event were moved in a random direction, without the noise of one draw.
+        """
+        angles = np.tile((np.arange(_DIRECTIONS) + 0.5) * (2 * np.pi / _DIRECTIONS), len(self.events))
+        copies = self.events[np.repeat(np.arange(len(self.events)), _DIRECTIONS)]
+        events = replace(copies, x=copies.x + metres * np.cos(angles), y=copies.y + metres * np.sin(angles))
+        return replace(self, events=events, shares=np.repeat(self.shares, _DIRECTIONS) / _DIRECTIONS)
 
     def in_boxes(self, ranking: Ranking) -> Floats:
         """The events in each box, ranked or not, by point in polygon."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from app.forecasting import free
 from app.forecasting.models import TAKE_COVARIATES
+from app.forecasting.parts import sum_by_part
 from app.forecasting.problem import Prediction, Problem
 from app.forecasting.ranking import Ranking
 from app.forecasting.settings import ForecastSettings
@@ -36,7 +37,7 @@ class Outlook:
         return Ranking.of_cells(grid, self.prediction, np.random.default_rng(self.seed), excluded)
 
     def ranking(self, layout: Layout, area: float | None = None) -> Ranking:
-        """Free boxes are placed until they cover `area`; the default is the most that is ever served."""
+        """Free boxes are placed until they cover `area`; the default is the largest coverage of a region."""
         if layout == "grid":
             return self.cells
         problem, prediction, grid = self.problem, self.prediction, self.problem.grid
@@ -45,5 +46,6 @@ class Outlook:
         if prediction.pattern:
             pattern = prediction.pattern(steps)
         else:  # the model knows only whole cells, so within each the past events say where
-            pattern = grid.lattice.subdivided(steps).histogram(problem.events.x, problem.events.y, problem.weights)
+            events = problem.events
+            pattern = sum_by_part(grid.lattice, grid.lattice.index(events.x, events.y), events.parts, problem.weights)
         return free.place_boxes(grid, free.Surface.of(grid, prediction, pattern), problem.excluded, limit)

@@ -16,6 +16,8 @@ from app.forecasting import clock
 from app.forecasting.clock import DAY, WEEK, YEAR
 from app.forecasting.events import MONTH, Events
 from app.forecasting.horizon import Horizon
+from app.forecasting.parts import steps_for
+from app.forecasting.privacy import masked
 from app.forecasting.shifts import Shift
 from app.spatial.arrays import Floats
 from app.spatial.grid import Grid
@@ -36,7 +38,7 @@ Length = Annotated[str, AfterValidator(_checked_length)]
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Forecast the events of [opens, end) in each cell. It holds nothing from `start` on, so no model can leak."""
+    """Forecast the events of [opens, end) in each cell. It holds nothing from `start` on, and no exact position."""
 
     grid: Grid
     horizon: Horizon
@@ -63,9 +65,10 @@ class Problem:
         excluded: shapely.Geometry | None = None,
         lead: float = 0.0,
     ) -> Self:
-        """Cuts off what was not known at `start`, and refuses what the events are too coarse to answer."""
+        """Cuts off what was not known at `start`, hides positions, and refuses what the events cannot answer."""
         known = events.known_at(start)
         rest = known[:0] if others is None else others.known_at(start)
+        known, rest = (masked(part, grid.lattice, steps_for(grid.lattice)) for part in (known, rest))
         problem = cls(grid, horizon, start, known, rest, shift, covariates or {}, excluded, lead=lead)
         problem._check()
         return problem
@@ -80,20 +83,8 @@ class Problem:
 
     @cached_property
     def first(self) -> float:
-        """The midnight at which the history begins.
-
-        Exports hold stray dates from years before their period. Taking those for the beginning would
-        read the years between as free of crime, so a thin early tail is passed over.
-        """
-        # A rare type's first event says little about when the feed began; the other types tell.
-        t = self.events.t if len(self.events) >= 200 else max(self.events.t, self.others.t, key=len)
-        knee = len(t) // 20
-        if knee < 10:
-            return float(min(t[0], self.events.t[0]) // DAY * DAY)
-        # Back from the knee, the history reaches as far as the count keeps up with a tenth of the later rate.
-        floor_rate = 0.1 * (len(t) - knee) / max(self.start - t[knee], DAY)
-        surplus = (knee - np.arange(knee + 1)) - floor_rate * (t[knee] - t[: knee + 1])
-        return float(t[np.argmax(surplus)] // DAY * DAY)
+        """The midnight at which the history begins."""
+        return history_start(self.events, self.others, self.start)
 
     @cached_property
     def weights(self) -> Floats:
@@ -159,6 +150,23 @@ class Problem:
             )
 
 
+def history_start(events: Events, others: Events, end: float) -> float:
+    """The midnight at which a history that runs to `end` begins. There must be at least one of `events`.
+
+    Exports hold stray dates from years before their period. Taking those for the beginning would
+    read the years between as free of crime, so a thin early tail is passed over.
+    """
+    # A rare type's first event says little about when the feed began; the other types tell.
+    t = events.t if len(events) >= 200 else max(events.t, others.t, key=len)
+    knee = len(t) // 20
+    if knee < 10:
+        return float(min(t[0], events.t[0]) // DAY * DAY)
+    # Back from the knee, the history reaches as far as the count keeps up with a tenth of the later rate.
+    floor_rate = 0.1 * (len(t) - knee) / max(end - t[knee], DAY)
+    surplus = (knee - np.arange(knee + 1)) - floor_rate * (t[knee] - t[: knee + 1])
+    return float(t[np.argmax(surplus)] // DAY * DAY)
+
+
 def observed(events: Events, start: float, end: float, shift: Shift | None = None) -> tuple[Events, Floats]:
     """The events that fall in [start, end) and the shift, and how much of each one does."""
     near = events[: int(np.searchsorted(events.t, end))]
@@ -175,6 +183,7 @@ class Prediction:
     warnings: tuple[str, ...] = ()
     # For models that see finer than cells: given `steps`, relative weights on a raster that many times finer.
     pattern: Callable[[int], Floats] | None = None
+    tie_break: Floats | None = None  # per cell: of cells that expect the same, the higher one ranks first
 
 
 class Model(BaseModel):

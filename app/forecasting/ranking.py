@@ -28,11 +28,12 @@ class Ranking:
     def of_cells(
         cls, grid: Grid, prediction: Prediction, rng: np.random.Generator, excluded: Mask | None = None
     ) -> Self:
-        """Ties fall at random: in index order they would favour one side of the city."""
+        """Ties that the model does not break fall at random: in index order they would favour one side of the city."""
         eligible = prediction.expected > 0
         if excluded is not None:
             eligible &= ~excluded
-        order = np.lexsort((rng.random(len(grid)), -prediction.expected, ~eligible))
+        tie_break = np.zeros(len(grid)) if prediction.tie_break is None else prediction.tie_break
+        order = np.lexsort((rng.random(len(grid)), -tie_break, -prediction.expected, ~eligible))
         u, v = grid.corners
         columns = {name: values[order] for name, values in prediction.columns.items()}
         return cls(u[order], v[order], grid.areas[order], prediction.expected[order], int(eligible.sum()), columns)

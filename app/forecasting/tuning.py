@@ -13,6 +13,7 @@ from app.forecasting.evidence import Evidence
 from app.forecasting.metrics import Tally
 from app.forecasting.models import MODELS
 from app.forecasting.outlook import Layout, Outlook
+from app.forecasting.problem import history_start
 from app.forecasting.settings import ForecastSettings
 from app.spatial.units import MAX_CELL_M, MIN_CELL_M, Cell, Coverage
 
@@ -119,7 +120,8 @@ def split_periods(
         searched = evidence.starts(unseen_from, periods)
     else:
         # Windows from this date in each earlier year, whole weeks back so that the weekdays match.
-        years = int((end - evidence.events.t[0] - YEAR / 4) // YEAR) if len(evidence.events) else 0
+        first = history_start(evidence.events, evidence.others, end) if len(evidence.events) else end
+        years = int((end - first - YEAR / 4) // YEAR)
         if years < 1:
             raise NotEnoughData(
                 "Seasonal validation needs 15 months of history. Use recent periods.", field="validation"

@@ -1,6 +1,7 @@
 """Contour maps of past events or of a forecast, as GeoJSON."""
 
 import math
+import sys
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from app.errors import InvalidInput, NotEnoughData
 from app.forecasting import clock
 from app.forecasting.clock import DAY
+from app.forecasting.privacy import cell_centres
 from app.forecasting.problem import observed
 from app.forecasting.settings import ForecastSettings
 from app.services.context import Context
@@ -46,12 +48,14 @@ class Limits:
     bandwidth: float  # as a quartic radius
     days: int
     events: int
-    block: float  # events are moved to the centres of squares of this side
+    block: float  # events are moved to the centres of the region's grid cells of this side
     contour_events: int  # no contour is so low that fewer events could make it
 
 
 UNGUARDED = Limits(cells=10_000_000, bandwidth=MIN_CELL_M, days=0, events=0, block=0, contour_events=0)
-GUARDED = Limits(cells=1_000_000, bandwidth=200, days=7, events=10, block=100, contour_events=3)
+# The default forecast's own cells: the squares of any other grid, laid over those, would narrow an event down.
+_DEFAULT_CELL_M = Cell.parse(ForecastSettings().cell).width
+GUARDED = Limits(cells=1_000_000, bandwidth=200, days=7, events=10, block=_DEFAULT_CELL_M, contour_events=3)
 
 
 @dataclass(frozen=True)
@@ -116,7 +120,8 @@ def event_density(
 
     x, y = events.x, events.y
     if limits.block:
-        x, y = ((np.floor(axis / limits.block) + 0.5) * limits.block for axis in (x, y))
+        cells = Lattice.covering(target.territory.shape, Cell(limits.block, limits.block), limit=sys.maxsize)
+        x, y = cell_centres(cells, x, y)
     if bandwidth is None:
         by_neighbours = drawing.bandwidth == "knn" and len(x) > 1
         radius = neighbour_rule(x, y, drawing.neighbours) if by_neighbours else rule_of_thumb(x, y, weights)

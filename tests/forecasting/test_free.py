@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from app.forecasting.clock import WEEK
+from app.forecasting.clock import DAY, WEEK
 from app.forecasting.free import Surface
 from app.forecasting.horizon import Horizon
 from app.forecasting.outcome import Outcome
@@ -13,7 +13,7 @@ from app.forecasting.problem import Problem
 from app.forecasting.settings import ForecastSettings
 from app.spatial.grid import Grid
 from app.spatial.units import Cell
-from tests.support.town import START, planar_events, planar_problem
+from tests.support.town import START, burst, joined, planar_events, planar_problem
 
 DISC = shapely.Point(1500, 1500).buffer(1500)
 
@@ -73,3 +73,28 @@ def test_box_sums_equal_the_direct_sums():
     fine = np.random.default_rng(0).random((9, 12))
     direct = [[fine[r : r + 3, c : c + 3].sum() for c in range(12)] for r in range(9)]
     assert Surface(3, fine).box_sums() == pytest.approx(np.array(direct))
+
+
+@pytest.mark.parametrize("model", ["kde-rff", "count"])
+def test_free_boxes_follow_a_repeat_location_but_not_one_incident_of_many_rows(model):
+    def boxes(x, days):
+        rows = [burst(START - day * DAY, 1, x, 2720) for day in days]
+        ranking = Outlook.of(planar_problem(joined(planar_events(300), *rows)), ForecastSettings(model=model)).ranking(
+            "free"
+        )
+        return ranking.u.tolist(), ranking.v.tolist(), ranking.expected.tolist()
+
+    assert boxes(2710, [3.5] * 8) == boxes(2840, [3.5] * 8)
+    assert boxes(2710, range(1, 9)) != boxes(2840, range(1, 9))
+
+
+def test_a_box_keeps_its_edges_away_from_geocoded_points():
+    corners = [(510 + 290 * i, 1510) for i in range(8)]
+    rows = [
+        burst(START - day * DAY, 1, x + offset, y) for x, y in corners for offset in (0, 40) for day in range(1, 30)
+    ]
+    problem = planar_problem(joined(planar_events(300, hot=[(100, 100)]), *rows))
+    outcome = Outcome.of(problem.grid, joined(*rows), START - 99 * DAY, START)
+    ranking = Outlook.of(problem, ForecastSettings(model="count")).ranking("free", 9 * 150**2)
+    assert outcome.moved().in_boxes(ranking).sum() == pytest.approx(outcome.total)
+    assert outcome.moved(100).in_boxes(ranking).sum() < 0.5 * outcome.total

@@ -1,5 +1,7 @@
 """What holds for every model, and what is particular to the published one and the baselines."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pydantic import ValidationError
@@ -8,6 +10,7 @@ from app.errors import NotEnoughData
 from app.forecasting.clock import DAY, HOUR
 from app.forecasting.events import DATE, MONTH, Events
 from app.forecasting.models import MODELS
+from app.forecasting.outlook import Outlook
 from app.forecasting.settings import ForecastSettings
 from app.forecasting.shifts import BUILT_IN, Shift
 from tests.support.town import START, burst, joined, planar_events, planar_problem
@@ -105,3 +108,23 @@ def test_unknown_and_wrong_parameters_are_named():
         ForecastSettings(model="kde-rff-2017", parameters={"lag": 3})
     with pytest.raises(ValidationError, match="Parameter lags"):
         ForecastSettings(model="kde-rff-2017", parameters={"lags": 0})
+
+
+@every_model
+def test_where_an_event_is_within_its_cell_changes_nothing(model):
+    def shaken(events, seed):
+        """Each address moved to another point of its 150 m cell."""
+        shift = np.random.default_rng(seed).uniform(-70, 70, 2)
+        return replace(events, x=events.x // 150 * 150 + 75 + shift[0], y=events.y // 150 * 150 + 75 + shift[1])
+
+    events, others = planar_events(), planar_events(seed=5)
+    first, second = (predict(model, planar_problem(shaken(events, n), others=shaken(others, n))) for n in (1, 2))
+    assert np.array_equal(first.expected, second.expected)
+
+
+def test_counting_breaks_ties_by_the_neighbours():
+    tied = [burst(START - DAY, 2, x, 1575) for x in range(75, 3000, 600)]
+    problem = planar_problem(joined(*tied, burst(START - DAY, 1, 1425, 1575)))
+    for seed in range(5):
+        outlook = Outlook.of(problem, ForecastSettings(model="count", seed=seed))
+        assert outlook.cells.cell_ids(np.arange(1)) == outlook.ranking("free").cell_ids(np.arange(1)) == ["r10c8"]

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from app.errors import NotEnoughData
@@ -7,7 +9,7 @@ from app.forecasting.horizon import Horizon
 from app.forecasting.models import MODELS
 from app.forecasting.settings import ForecastSettings
 from app.forecasting.tuning import Result, Space, split_periods
-from tests.support.town import START, planar_events
+from tests.support.town import START, burst, joined, planar_events
 
 
 def evidence(days):
@@ -50,6 +52,12 @@ def test_seasonal_periods_are_this_time_of_past_years():
     assert [(START - start) / WEEK for start in search] == [104, 103, 52, 51]
     with pytest.raises(NotEnoughData, match="15 months"):
         split_periods(evidence(YEAR / 86400), START, "seasonal", periods=4, holdout=2)
+
+
+def test_a_stray_old_date_adds_no_seasons():
+    clean = evidence(900)
+    stray = replace(clean, events=joined(clean.events, burst(START - 50 * YEAR, 1)))
+    assert split_periods(stray, START, "seasonal", 4, 2) == split_periods(clean, START, "seasonal", 4, 2)
 
 
 def test_a_higher_score_with_fewer_hits_does_not_win():

@@ -6,17 +6,18 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.forecasting.clock import DAY, WEEK, YEAR
 from app.forecasting.events import Events
 from app.forecasting.memory.spreading import Scale
+from app.forecasting.privacy import address_numbers
 from app.forecasting.problem import Problem
 from app.forecasting.shifts import Shift
 from app.spatial.arrays import Floats, Ints, Mask
 
 MAX_EVENTS = 1_500_000  # of the type, and of the others: with so many, older ones add nothing
 MAX_OTHER_TYPES = 12  # the commonest have a stream each; all are in the pooled one
-_ADDRESS_M = 5.0
 _SAME_INCIDENT = 0.1 * DAY
 
 Memory = Mapping[Scale, tuple[int, ...]]  # time constants in days
@@ -53,9 +54,10 @@ class Stream:
     v: Floats
     age: Ints  # whole weeks before the start
     weight: Floats
+    part: NDArray[np.int32]  # as in Events
 
     def where(self, kept: Mask | Ints | slice) -> Self:
-        return type(self)(self.u[kept], self.v[kept], self.age[kept], self.weight[kept])
+        return type(self)(self.u[kept], self.v[kept], self.age[kept], self.weight[kept], self.part[kept])
 
     def weighted(self, weight: Floats) -> Self:
         return replace(self, weight=weight).where(weight > 0)
@@ -146,12 +148,11 @@ def _placed(problem: Problem, events: Events) -> tuple[Events, Stream]:
     if (np.diff(age) > 0).any():
         order = np.argsort(-age, kind="stable")
         events, age = events[order], age[order]
-    return events, Stream(*problem.grid.lattice.to_lattice(events.x, events.y), age, np.ones(len(age)))
+    return events, Stream(*problem.grid.lattice.to_lattice(events.x, events.y), age, np.ones(len(age)), events.parts)
 
 
 def _addresses(events: Events) -> Ints:
-    column, row = (np.round(axis / _ADDRESS_M).astype(np.int64) % 2**24 for axis in (events.x, events.y))
-    return column << 24 | row
+    return address_numbers(events) if events.address is None else events.address
 
 
 def _earlier_at_address(events: Events, seconds: float) -> Floats:
@@ -170,7 +171,7 @@ def _since_last_at_address(events: Events, by_kind: bool = False) -> Floats:
     """Seconds since the event before at the same point; infinite for the first."""
     address = _addresses(events)
     if by_kind:
-        address |= (events.kind.astype(np.int64) % 2**15) << 48
+        address = address | (events.kind.astype(np.int64) % 2**15) << 48
     order = np.argsort(address, kind="stable")
     gap = np.full(len(events), np.inf)
     again = np.diff(address[order]) == 0

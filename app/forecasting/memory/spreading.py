@@ -12,9 +12,10 @@ from app.spatial.grid import Grid
 
 Maps = NDArray[np.float32]
 
-# cell: the event's own. near: the four cells around it. block and wide: Gaussian KDEs.
+# cell: the event's own. near: that and the eight around it. block and wide: Gaussian KDEs.
 Scale = Literal["cell", "near", "block", "wide"]
 _WIDE = 3  # bandwidths
+_NEIGHBOUR_SHARE = 0.125  # along one axis: what linear binning gives on average, for an event anywhere in its cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ class Spreader:
         if scale == "near":
             raster = np.zeros(lattice.shape, np.float32)
             raster[np.ix_(rows, columns)] = binned
+            raster = _shared_with_neighbours(_shared_with_neighbours(raster).T).T
         else:
             across, along = self._kernels[scale]
             raster = across[rows].T @ (binned @ along[columns])
@@ -57,6 +59,14 @@ class Spreader:
             scale: (_gaussian(lattice.rows, width / cell.height), _gaussian(lattice.columns, width / cell.width))
             for scale, width in widths.items()
         }
+
+
+def _shared_with_neighbours(raster: Maps) -> Maps:
+    """Along the first axis."""
+    shared, passed = raster * np.float32(1 - 2 * _NEIGHBOUR_SHARE), raster * np.float32(_NEIGHBOUR_SHARE)
+    shared[1:] += passed[:-1]
+    shared[:-1] += passed[1:]
+    return shared
 
 
 def _bracket(positions: Floats, size: int) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:

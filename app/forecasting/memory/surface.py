@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from app.forecasting.memory.replay import Replay
 from app.forecasting.memory.sources import Sources
+from app.forecasting.parts import sum_by_part
 from app.spatial.arrays import Floats
 from app.spatial.grid import Grid
 
@@ -12,19 +13,20 @@ _NEAR_SIGMA = 0.35  # cells
 
 
 def pattern_within_cells(grid: Grid, sources: Sources, replay: Replay, mixture: Floats, steps: int) -> Floats:
-    """The mixture on a raster `steps` times finer. Its cell scale is the very addresses, where repeats fall."""
+    """The mixture on a raster `steps` times finer. Its cell scale stays at the repeat locations themselves."""
     rows, columns = grid.lattice.shape
     strength = dict(zip(replay.components, mixture[:-1] * replay.scale, strict=True))
     fine = {}
     for scale in ("cell", "near"):
-        places, masses = [], []
+        cells, parts, masses = [], [], []
         for source in sources.remembered:
             if components := [component for component in source.components if component.scale == scale]:
                 stream = source.stream
-                places.append((stream.v * steps).astype(int) * columns * steps + (stream.u * steps).astype(int))
+                cells.append(stream.v.astype(int) * columns + stream.u.astype(int))
+                parts.append(stream.part)
                 masses.append(sum(strength[component] * stream.faded(component.days) for component in components))
-        summed = np.bincount(np.concatenate(places), np.concatenate(masses), rows * columns * steps**2)
-        fine[scale] = summed.astype(np.float32).reshape(rows * steps, -1)
+        summed = sum_by_part(grid.lattice, np.concatenate(cells), np.concatenate(parts), np.concatenate(masses))
+        fine[scale] = summed.astype(np.float32)
 
     smooth = np.array([component.scale in ("block", "wide") for component in replay.components] + [True])
     even = grid.raster(mixture[smooth] @ replay.now.maps[smooth] / steps**2)

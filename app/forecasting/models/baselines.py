@@ -11,13 +11,17 @@ from app.spatial.units import parse_length
 
 
 class Count(Model):
-    """Past events in each cell, over all history or the last `days`."""
+    """Past events in each cell, over all history or the last `days`. Ties go to the cell with busier neighbours."""
 
     days: float | None = Field(default=None, ge=1, le=36500)
 
     def predict(self, problem: Problem, rng: np.random.Generator) -> Prediction:
-        since = -np.inf if self.days is None else problem.start - self.days * DAY
-        return Prediction(problem.counts(since, problem.start) * _window_share(problem, since))
+        from scipy import ndimage
+
+        grid, since = problem.grid, -np.inf if self.days is None else problem.start - self.days * DAY
+        counts = problem.counts(since, problem.start)
+        neighbours = grid.values(ndimage.gaussian_filter(grid.raster(counts), sigma=1, mode="constant"))
+        return Prediction(counts * _window_share(problem, since), tie_break=neighbours)
 
 
 class Kde(Model):
