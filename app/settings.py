@@ -30,6 +30,7 @@ class Settings(BaseSettings):
 
     # 0 keeps them for ever.
     keep_forecasts_days: int = Field(default=400, ge=0, le=36500)
+    keep_every_refit_days: int = Field(default=7, ge=0, le=36500)
     keep_jobs_days: int = Field(default=90, ge=0, le=36500)
     keep_events_days: int = Field(default=0, ge=0, le=36500)
 

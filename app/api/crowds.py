@@ -30,7 +30,7 @@ class _Demand:
 
 
 class Crowds:
-    """For answers that are the same for every key that may have them. For the event loop's thread only."""
+    """For answers that are the same for every key of one scope. For the event loop's thread only."""
 
     def __init__(self) -> None:
         self._second = 0
@@ -44,7 +44,8 @@ class Crowds:
             self._crowded = {what for what, demand in recent.items() if demand.requests > CROWD}
             self._second, self._demands = int(now), {}
         scope = request.scope
-        what = scope["path"], scope["query_string"], headers.get("accept-encoding"), headers.get("if-none-match")
+        varies = request.state.key.scope, headers.get("accept-encoding"), headers.get("if-none-match")
+        what = scope["path"], scope["query_string"], *varies
         demand = self._demands.get(what) or self._demands.setdefault(what, _Demand())
         demand.requests += 1
         if demand.requests <= CROWD and what not in self._crowded:

@@ -25,7 +25,7 @@ def needs(scope: str, **openapi: Any) -> dict[str, Any]:
 
 
 PUBLIC, ANY_KEY, READ, INGEST, ADMIN = (needs(scope) for scope in ("none", "any", "read", "ingest", "admin"))
-POLLED = needs("read", **{"x-polled": True})  # the answer does not depend on the key, so a crowd can share it
+POLLED = needs("read", **{"x-polled": True})  # all keys of one scope get the same answer, so they can share it
 
 
 class GuardedRoute(APIRoute):
@@ -93,7 +93,8 @@ def _capped(request: Request, limit: int) -> Request:
 
 
 async def _context(request: Request) -> Context:
-    return request.app.state.ctx
+    ctx, key = request.app.state.ctx, getattr(request.state, "key", None)
+    return ctx.for_reader if key and key.scope == "read" else ctx
 
 
 async def _caller(request: Request) -> Key:

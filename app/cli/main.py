@@ -20,6 +20,7 @@ from app.cli import (
     operations,
     processes,
     regions,
+    restrictions,
     sources,
 )
 from app.errors import BeatcastError, describe_problems
@@ -40,6 +41,7 @@ cli.add_typer(covariates.commands, name="covariate")
 cli.command()(forecast.forecast)
 cli.command()(analyses.backtest)
 cli.command()(analyses.tune)
+cli.command()(restrictions.restrict)
 cli.add_typer(maps.commands)
 cli.add_typer(interaction.commands)
 cli.add_typer(operations.commands)

@@ -15,9 +15,11 @@ new ResizeObserver(() => drawChart()).observe(chart);
 export function showScorecard(scorecard, zone, error) {
   if (!scorecard?.totals) {
     const empty = "No forecast of this kind is scored yet. Each one is, beside plain counting, when its window closes.";
-    return fill(body, el("p", { class: "empty" }, error?.message ?? (scorecard ? empty : "Loading…")));
+    const why = error?.message ?? (scorecard ? scorecard.warnings.join(" ") || empty : "Loading…");
+    return fill(body, el("p", { class: "empty" }, why));
   }
-  const { totals, periods } = scorecard;
+  const { totals, layout, warnings } = scorecard;
+  const periods = scorecard.periods.filter((period) => period.count_layout === layout);
   const rows = [...SERIES].reverse().map(([name, words]) => {
     const { hits, hit_rate, precision, pai } = totals[name];
     const key = el("span", {}, el("i", { class: `line-key ${name}` }), words);
@@ -31,7 +33,7 @@ export function showScorecard(scorecard, zone, error) {
     el("h3", {}, "Events inside the hotspots, by the start of the window"),
     chart,
     table(["Method", "Caught", "Of all events", "Boxes with an event", pai], rows),
-    el("p", { class: "muted small" }, note),
+    el("p", { class: "muted small" }, [note, ...warnings].join(" ")),
   );
   drawChart = () => chart.clientWidth && fill(chart, lineChart(periods, zone, chart.clientWidth));
   drawChart();

@@ -1,8 +1,9 @@
 """What every service is handed: the settings, the store, the clock and a way to wake workers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import cached_property
 from typing import Self
 
 from app.services.broker import Waker
@@ -29,6 +30,11 @@ class Context:
     waker: Waker
     meter: Meter
     now: Callable[[], datetime] = utc_now
+    reader: bool = False  # the caller has a read key, so restricted types and single events are kept from it
+
+    @cached_property
+    def for_reader(self) -> Self:
+        return replace(self, reader=True)
 
     @classmethod
     def open(cls, settings: Settings) -> Self:

@@ -1,9 +1,10 @@
 """Whether a region's feed is still running, and where its data ends."""
 
+import math
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
-from statistics import median
+from statistics import fmean, median
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,6 +13,7 @@ from app.event import Event
 from app.forecasting import clock
 from app.services.context import Context
 from app.store import events
+from app.store.database import Connection
 from app.store.events import EventFilter
 from app.store.regions import Region
 
@@ -29,14 +31,24 @@ class Feed:
 def feed_at(ctx: Context, region: Region, moment: datetime) -> Feed:
     """As it stood at `moment`. A feed has stopped if it is silent for long, both by the clock and for itself."""
     with ctx.db.read() as connection:
-        recent = events.newest(connection, region.id, EventFilter(before=moment, officer_initiated=True), _SAMPLE)
+        recent = recent_events(connection, region, moment)
     if not recent:
         return Feed(None, None, stale=True)
     through = min(max(_end(event, region.zone) for event in recent), moment)
-    gaps = [(later.occurred_at - earlier.occurred_at).total_seconds() for later, earlier in pairwise(recent)]
-    usual = timedelta(seconds=_QUIET_GAPS * median(gaps or [0]))
-    stale = moment - through > max(timedelta(hours=ctx.settings.stale_after_hours), usual)
+    stale = moment - through > max(timedelta(hours=ctx.settings.stale_after_hours), usual_silence(recent))
     return Feed(recent[0].occurred_at.astimezone(region.zone), through.astimezone(region.zone), stale)
+
+
+def recent_events(connection: Connection, region: Region, moment: datetime) -> list[Event]:
+    """Enough of the latest before `moment` to tell the feed's pace, newest first."""
+    return events.newest(connection, region.id, EventFilter(before=moment, officer_initiated=True), _SAMPLE)
+
+
+def usual_silence(recent: list[Event]) -> timedelta:
+    """The longest that a feed of this pace is silent by chance."""
+    gaps = [(later.occurred_at - earlier.occurred_at).total_seconds() for later, earlier in pairwise(recent)]
+    # Where events give only a date, most gaps are zero. The median of random gaps is log 2 times their mean.
+    return timedelta(seconds=_QUIET_GAPS * (median(gaps or [0]) or math.log(2) * fmean(gaps or [0])))
 
 
 def _end(event: Event, zone: ZoneInfo) -> datetime:

@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass, replace
 from datetime import datetime
 
+import numpy as np
 import shapely
 
 from app.errors import NotEnoughData
 from app.forecasting import clock
-from app.forecasting.backtest import BASELINE
+from app.forecasting.backtest import BASELINE, BASELINE_RANKINGS
 from app.forecasting.clock import DAY
 from app.forecasting.outlook import Outlook
 from app.forecasting.ranking import Ranking
@@ -39,8 +40,8 @@ class Fitted:
     forecast: Forecast
     layouts: dict[str, StoredRanking]
 
-    def save(self, connection: Connection, schedule: str | None = None) -> None:
-        forecasts.add(connection, replace(self.forecast, schedule=schedule), self.layouts)
+    def save(self, connection: Connection, schedule: str | None = None, thin_at: datetime | None = None) -> None:
+        forecasts.add(connection, replace(self.forecast, schedule=schedule), self.layouts, thin_at)
         if schedule:
             scores.expect(connection, self.forecast)
 
@@ -86,11 +87,12 @@ def fit_forecast(
     outlook = Outlook.of(problem, settings)
     prediction = outlook.prediction
     progress(0.7, "Placing the boxes")
+    # What counting says on the same data now, for the scorecard to set the forecast beside later.
+    counting = Outlook.of(problem, settings.model_copy(update={"model": BASELINE, "parameters": {}}))
     layouts = {
         "grid": outlook.ranking("grid"),
-        "free": outlook.ranking("free"),
-        # What counting says on the same data now, for the scorecard to set the forecast beside later.
-        BASELINE: Outlook.of(problem, settings.model_copy(update={"model": BASELINE, "parameters": {}})).cells.best(),
+        "free": outlook.ranking("free", problem.grid.area),  # until no more fit, so that quiet districts get theirs
+        **{name: counting.ranking(layout).best() for layout, name in BASELINE_RANKINGS.items()},
     }
 
     forecast = Forecast(
@@ -124,4 +126,6 @@ def _with_districts(ranking: Ranking, lattice: Lattice, territory: Territory) ->
     cut = ranking.area < 0.999 * lattice.cell.area
     remains = clipped(lattice.boxes(ranking.u[cut], ranking.v[cut]), territory.shape)
     x[cut], y[cut] = shapely.get_coordinates(shapely.point_on_surface(remains)).T
-    return StoredRanking(ranking, territory.districts_at(x, y))
+    # Whole boxes' areas differ only by rounding, which would not compress.
+    area = np.where(np.isclose(ranking.area, lattice.cell.area, rtol=1e-10), lattice.cell.area, ranking.area)
+    return StoredRanking(replace(ranking, area=area), territory.districts_at(x, y))

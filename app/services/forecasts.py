@@ -1,5 +1,6 @@
 """Forecasts on demand, and their history."""
 
+from dataclasses import replace
 from typing import Any
 
 from app.errors import NotFound, quoted
@@ -9,6 +10,7 @@ from app.services.context import Context, Progress, no_progress
 from app.services.fitting import fit_forecast
 from app.services.jobs import Attempt, submit
 from app.services.regions import require_region
+from app.services.restrictions import Hidden, hidden_types, visible_page
 from app.services.schedules import refit_now, serving_schedule
 from app.services.subject import Subject, resolve_subject
 from app.services.times import local_instant
@@ -53,8 +55,9 @@ def run_forecast(ctx: Context, attempt: Attempt) -> None:
 
 def get_forecast(ctx: Context, *, region_id: str, forecast_id: str) -> Forecast:
     with ctx.db.read() as connection:
-        if forecast := forecasts.get(connection, region_id, forecast_id):
-            return forecast
+        forecast = forecasts.get(connection, region_id, forecast_id)
+        if shown := forecast and _as_shown(forecast, hidden_types(ctx, connection, region_id)):
+            return shown
     raise NotFound(f"The region has no forecast {quoted(forecast_id)}.")
 
 
@@ -75,4 +78,17 @@ def list_forecasts(
     }
     with ctx.db.read() as connection:
         require_region(connection, region_id)
-        return forecasts.newest(connection, region_id, limit, after, **{k: v for k, v in wanted.items() if v})
+        hidden, equal = hidden_types(ctx, connection, region_id), {k: v for k, v in wanted.items() if v}
+        return visible_page(
+            lambda cursor: forecasts.newest(connection, region_id, limit, cursor, **equal),
+            lambda forecast: _as_shown(forecast, hidden),
+            lambda forecast: forecast.id,
+            limit,
+            after,
+        )
+
+
+def _as_shown(forecast: Forecast, hidden: Hidden) -> Forecast | None:
+    if hidden.covers(forecast.crime_type, forecast.types):
+        return None
+    return replace(forecast, settings=hidden.redact(forecast.settings), details=hidden.redact(forecast.details))

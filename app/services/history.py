@@ -1,6 +1,7 @@
 """A region's stored events, as the arrays that models and analyses take."""
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from app.forecasting.events import DATE, MONTH, TIME, Events
 from app.services.context import Context
 from app.services.exclusions import excluded_ground
 from app.services.regions import get_territory
+from app.spatial.territory import Territory
 from app.spatial.units import BBox
 from app.store import events
 from app.store.events import EventFilter
@@ -21,12 +23,15 @@ _TYPES = {"x": float, "y": float, "t": float, "until": float, "precision": np.in
 
 
 def load_events(ctx: Context, region: Region, where: EventFilter) -> Events:
-    """Those inside today's boundary, in metres and model time, the same from either store."""
+    """Those that belong to today's boundary, in metres and model time, the same from either store.
+
+    One that is just outside it, as on a boundary street, is moved to the nearest point inside.
+    """
     territory = get_territory(ctx, region.boundary_id)
     codes: dict[str, int] = {}
     parts: dict[str, list[Any]] = {name: [np.empty(0, dtype)] for name, dtype in _TYPES.items()}
     with ctx.db.read() as connection:
-        for rows in events.scan(connection, region.id, replace(where, bbox=BBox(*territory.outline.bounds))):
+        for rows in events.scan(connection, region.id, replace(where, bbox=BBox(*territory.accepted_bounds))):
             *numbers, precisions, types = zip(*rows, strict=True)
             lon, lat, at, ends = (np.array(column, dtype=float) for column in numbers)
             precision = np.array([_PRECISIONS[name] for name in precisions], np.int8)
@@ -35,8 +40,13 @@ def load_events(ctx: Context, region: Region, where: EventFilter) -> Events:
             until, ranged, coarse = t.copy(), ~np.isnan(ends), precision != TIME
             until[ranged] = np.maximum(t[ranged], clock.from_epoch(ends[ranged], region.zone))
             until[coarse] = clock.period_end(until[coarse], precision[coarse] == MONTH)
+            x, y = territory.projection.to_metres(lon, lat)
             inside = territory.contains(lon, lat)
-            columns: tuple[Any, ...] = (*territory.projection.to_metres(lon, lat), t, until, precision, kind)
+            if len(near := np.flatnonzero(~inside)[territory.accepts(lon[~inside], lat[~inside])]):
+                ways_in = shapely.shortest_line(shapely.points(x[near], y[near]), _interior(territory))
+                x[near], y[near] = shapely.get_coordinates(ways_in)[1::2].T
+                inside[near] = True
+            columns: tuple[Any, ...] = (x, y, t, until, precision, kind)
             for name, column in zip(parts, columns, strict=True):
                 parts[name].append(column[inside])
 
@@ -44,6 +54,12 @@ def load_events(ctx: Context, region: Region, where: EventFilter) -> Events:
     kinds = tuple(sorted(codes))  # the stores return rows in different orders
     joined["kind"] = np.array([kinds.index(name) for name in codes], np.int32)[joined["kind"]]
     return Events.of(**joined, kinds=kinds)
+
+
+@lru_cache(maxsize=4)
+def _interior(territory: Territory) -> shapely.Geometry:
+    """A little inside the outline, since a point on the outline itself can fall in a cell that the region lacks."""
+    return territory.shape.buffer(-0.25, join_style="mitre") or territory.shape
 
 
 def outside_exclusions(ctx: Context, region: Region, events: Events) -> tuple[Events, shapely.Geometry | None]:

@@ -14,6 +14,7 @@ from app.interaction.screen import FALSE_DISCOVERY_RATE, Indicator, permutations
 from app.services.context import Context
 from app.services.jobs import Attempt, submit
 from app.services.regions import get_territory, require_region
+from app.services.restrictions import hidden_types
 from app.services.study import Scope, Study, day_of, enough, excess_risk_surface, members_of
 from app.store import jobs
 from app.store.jobs import Job
@@ -51,7 +52,8 @@ def latest_screen(ctx: Context, *, region_id: str, target: str | None = None) ->
     """Of that target or of any, with the targets that have one."""
     with ctx.db.read() as connection:
         require_region(connection, region_id)
-        newest = jobs.latest_succeeded_by(connection, region_id, KIND, "target")
+        hidden = hidden_types(ctx, connection, region_id)
+        newest = hidden.redact(jobs.latest_succeeded_by(connection, region_id, KIND, "target"))
         job_id = newest.get(slug(target)) if target else max(newest.values(), default=None)
         job = jobs.get(connection, job_id) if job_id else None
     if job is None:
@@ -59,7 +61,7 @@ def latest_screen(ctx: Context, *, region_id: str, target: str | None = None) ->
             f"There is no screen{f' of {quoted(target)}' if target else ''} yet. "
             "Run `beatcast indicators`, or POST to this route with an admin key."
         )
-    return {"job_id": job.id, "finished_at": job.finished_at, "targets": sorted(newest), **job.result}
+    return {"job_id": job.id, "finished_at": job.finished_at, "targets": sorted(newest), **hidden.redact(job.result)}
 
 
 def run_screen(ctx: Context, attempt: Attempt) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from app.errors import NotFound, TooMany, quoted
@@ -11,7 +12,8 @@ from app.services.context import Context, Progress, no_progress
 from app.services.job_kinds import JOB_KINDS
 from app.services.keys import authorize
 from app.services.regions import require_region
-from app.store import counters, jobs
+from app.services.restrictions import Hidden, hidden_types, visible_page
+from app.store import counters, jobs, schedules
 from app.store.database import Connection
 from app.store.jobs import Job, Status
 from app.store.keys import Key
@@ -99,6 +101,7 @@ def get_job(ctx: Context, *, job_id: str, key: Key | None = None) -> Job:
     """With a key, only if that key may see the job."""
     with ctx.db.read() as connection:
         job = jobs.get(connection, job_id)
+        job = job and _as_shown(connection, job, hidden_types(ctx, connection, job.region_id))
     if job is None:
         raise NotFound(f"There is no job {quoted(job_id)}.")
     if key:
@@ -119,7 +122,28 @@ def list_jobs(
     visible = [name for name, k in JOB_KINDS.items() if key.scope in (k.scope, "admin") and kind in (None, name)]
     with ctx.db.read() as connection:
         require_region(connection, region_id)
-        return jobs.newest(connection, region_id, visible, status, limit, after)
+        hidden = hidden_types(ctx, connection, region_id)
+        return visible_page(
+            lambda cursor: jobs.newest(connection, region_id, visible, status, limit, cursor),
+            lambda job: _as_shown(connection, job, hidden),
+            lambda job: job.id,
+            limit,
+            after,
+        )
+
+
+def _as_shown(connection: Connection, job: Job, hidden: Hidden) -> Job | None:
+    """None if it is about a hidden type, or refitted a schedule that is gone and so may have been."""
+    if not hidden.names:
+        return job
+    about = job.parameters.get("crime_type") or job.parameters.get("target")
+    if name := job.parameters.get("schedule"):
+        if not (found := schedules.find(connection, job.region_id, name=name)):
+            return None
+        about = found[0].crime_type
+    if about in hidden:
+        return None
+    return replace(job, parameters=hidden.redact(job.parameters), result=hidden.redact(job.result))
 
 
 def cancel_job(ctx: Context, *, job_id: str, key: Key | None = None) -> Job:

@@ -10,8 +10,9 @@ from prometheus_client.registry import Collector
 from app.services.context import Context
 from app.services.feed import feed_at
 from app.services.job_kinds import JOB_KINDS
+from app.services.schedules import visible_schedules
 from app.services.tallies import COUNTERS, HISTOGRAMS
-from app.store import counters, forecasts, jobs, regions, schedules
+from app.store import counters, forecasts, jobs, regions
 from app.store.counters import Series
 from app.store.regions import Region
 
@@ -75,7 +76,7 @@ def _gauges(ctx: Context, shown: list[Region]) -> list[Metric]:
             lag.add_metric([region.id], (now - feed.data_through).total_seconds())
         with ctx.db.read() as connection:
             unfinished = jobs.count_unfinished(connection, region.id)
-            for schedule in schedules.find(connection, region.id):
+            for schedule in visible_schedules(ctx, connection, region.id):
                 if schedule.idle or (schedule.automatic and schedule.forecast_id is None):
                     continue  # a view that nobody uses, or that cannot be fitted, is no fault of the service
                 labels = [region.id, schedule.name]

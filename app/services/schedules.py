@@ -1,7 +1,7 @@
 """Schedules: what is refitted when, and which forecast each one serves."""
 
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import cache
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -23,6 +23,7 @@ from app.services.fitting import fit_forecast
 from app.services.jobs import Attempt, enqueue, wake_for
 from app.services.names import check_name
 from app.services.regions import require_region
+from app.services.restrictions import hidden_types
 from app.services.subject import Subject, resolve_subject
 from app.store import jobs, schedules
 from app.store.database import Connection
@@ -64,7 +65,7 @@ def put_schedule(ctx: Context, *, region_id: str, name: str, request: ScheduleRe
         schedules.put(connection, schedule)
         audit.record(ctx, connection, region_id, "schedule.put", name, **request.model_dump(mode="json"))
         job = _queue_refit(ctx, connection, schedule)
-        schedule = _require(connection, region_id, name)
+        schedule = _require(ctx, connection, region_id, name)
     wake_for(ctx, job)
     return schedule
 
@@ -72,18 +73,27 @@ def put_schedule(ctx: Context, *, region_id: str, name: str, request: ScheduleRe
 def list_schedules(ctx: Context, *, region_id: str) -> list[Schedule]:
     with ctx.db.read() as connection:
         require_region(connection, region_id)
-        return schedules.find(connection, region_id)
+        return visible_schedules(ctx, connection, region_id)
 
 
 def get_schedule(ctx: Context, *, region_id: str, name: str) -> Schedule:
     with ctx.db.read() as connection:
-        return _require(connection, region_id, name)
+        return _require(ctx, connection, region_id, name)
+
+
+def visible_schedules(ctx: Context, connection: Connection, region_id: str, **equal: str) -> list[Schedule]:
+    hidden = hidden_types(ctx, connection, region_id)
+    return [
+        replace(schedule, settings=hidden.redact(schedule.settings))
+        for schedule in schedules.find(connection, region_id, **equal)
+        if schedule.crime_type not in hidden
+    ]
 
 
 def delete_schedule(ctx: Context, *, region_id: str, name: str) -> None:
     """Its forecasts stay in the history."""
     with ctx.db.write() as connection:
-        schedules.remove(connection, region_id, _require(connection, region_id, name).name)
+        schedules.remove(connection, region_id, _require(ctx, connection, region_id, name).name)
         audit.record(ctx, connection, region_id, "schedule.delete", name)
 
 
@@ -108,7 +118,8 @@ def served_settings(ctx: Context, region_id: str, subject: Subject) -> ForecastS
 def serving_schedule(ctx: Context, *, region_id: str, subject: Subject) -> Schedule:
     """As `find_serving`, but a valid subject that has no schedule gets an automatic one."""
     with ctx.db.read() as connection:
-        schedule = find_serving(connection, region_id, subject)
+        hidden = subject.crime_type in hidden_types(ctx, connection, region_id)
+        schedule = None if hidden else find_serving(connection, region_id, subject)
     if schedule:
         note_request(ctx, schedule)
         return schedule
@@ -163,9 +174,9 @@ def queue_due_refits(ctx: Context) -> None:
         wanted = cache(lambda region_id: in_demand(ctx, connection, region_id))
         for schedule in schedules.due(connection, ctx.now(), QUIET, LONGEST_WAIT):
             if not schedule.automatic:
-                _queue_refit(ctx, connection, schedule)
+                _queue_refit(ctx, connection, schedule, routine=True)
             elif schedule.name in wanted(schedule.region_id):
-                _queue_refit(ctx, connection, schedule, jobs.LOW_PRIORITY)
+                _queue_refit(ctx, connection, schedule, jobs.LOW_PRIORITY, routine=True)
             else:
                 schedules.change(connection, schedule, idle=True, visits=0, due_since=None)
 
@@ -183,7 +194,9 @@ def run_refit(ctx: Context, attempt: Attempt) -> None:
             for now in schedules.find(connection, region_id, name=schedule.name)
             if now.subject == schedule.subject and (now.forecast_id or "") < fitted.forecast.id
         ]
-        fitted.save(connection, schedule.name if current else None)
+        days = attempt.job.parameters.get("routine") and ctx.settings.keep_every_refit_days
+        thin_at = ctx.now() + timedelta(days) if days else None
+        fitted.save(connection, schedule.name if current else None, thin_at)
         if current:
             following = jobs.get(connection, current[0].job_id or "")
             due_since = following.created_at if following and following.status in jobs.UNFINISHED else None
@@ -195,8 +208,8 @@ def subject_of(schedule: Schedule) -> Subject:
     return Subject.model_validate(fields)
 
 
-def _require(connection: Connection, region_id: str, name: str) -> Schedule:
-    for schedule in schedules.find(connection, region_id, name=name):
+def _require(ctx: Context, connection: Connection, region_id: str, name: str) -> Schedule:
+    for schedule in visible_schedules(ctx, connection, region_id, name=name):
         return schedule
     raise NotFound(f"The region has no schedule {quoted(name)}.")
 
@@ -227,11 +240,14 @@ def _queue_refit(
     schedule: Schedule,
     priority: int = jobs.NORMAL_PRIORITY,
     owner: str | None = None,
+    *,
+    routine: bool = False,
 ) -> Job:
-    """The refit answers for every run that is due and every change so far."""
+    """The refit answers for every run that is due and every change so far. `routine` means that nobody asked."""
     now, zone = ctx.now(), require_region(connection, schedule.region_id).zone
     work = f"refit/{schedule.region_id}/{schedule.name}"
-    job = enqueue(ctx, connection, schedule.region_id, "refit", {"schedule": schedule.name}, work, priority, owner)
+    parameters = {"schedule": schedule.name, "routine": routine}
+    job = enqueue(ctx, connection, schedule.region_id, "refit", parameters, work, priority, owner)
     schedules.change(
         connection,
         schedule,

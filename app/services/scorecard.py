@@ -5,14 +5,17 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from app.errors import NotFound
 from app.forecasting import metrics
-from app.forecasting.backtest import BASELINE
+from app.forecasting.backtest import BASELINE_RANKINGS
+from app.forecasting.clock import DAY, HOUR
 from app.forecasting.free import check_free_coverage
+from app.forecasting.horizon import Horizon
 from app.forecasting.metrics import Tally
 from app.forecasting.outlook import Layout
 from app.forecasting.ranking import cell_ids
@@ -26,6 +29,10 @@ from app.store import forecasts, scores
 from app.store.forecasts import Forecast
 
 MAX_LISTED_CELLS = 2000
+# Scores at N and N + 1 free boxes tell which box held an event, and that box overlaps only part of the event's cell.
+# So a read key gets free boxes' scores only as sums: at these shares of the region, in windows with enough events.
+READER_COVERAGES = (0.001, 0.0025, 0.005, 0.0075, 0.01, 0.015, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25)
+READER_EVENTS = 10
 
 Place = tuple[str, float, float]  # a grid cell's id, longitude and latitude
 
@@ -36,20 +43,31 @@ class _Period:
     count: Tally
     places: frozenset[Place]
     district_areas: Counter[str]
+    count_layout: Layout
 
 
 def scorecard(
-    ctx: Context, *, region_id: str, subject: Subject, coverage: str, layout: Layout = "grid", limit: int = 90
+    ctx: Context, *, region_id: str, subject: Subject, coverage: str, layout: Layout = "grid", limit: int | None = None
 ) -> dict[str, Any]:
     """Over the latest `limit` scored windows of the subject, for the model that is served unless one is named."""
     subject = subject.model_copy(update={"settings": served_settings(ctx, region_id, subject)})
     target, amount = resolve_subject(ctx, region_id, subject), Coverage.parse(coverage)
     if layout == "free":
         check_free_coverage(amount, target.territory.shape.area, Cell.parse(subject.settings.cell))
+    guarded, warnings = ctx.reader and layout == "free", []
+    if guarded and (nearest := _nearest_reader_coverage(amount, target.territory.shape.area, subject)) != amount:
+        amount, coverage = nearest, f"{100 * nearest.amount:g}%"
+        warnings.append(f"A read key gets free boxes' scores at set coverages only. These are at {coverage}.")
     model, what = subject.settings.model, subject.model_dump(include={"crime_type", "horizon", "shift"})
     with ctx.db.read() as connection:
-        found = scores.scored(connection, region_id, limit, model, **what)[::-1]
+        found = scores.scored(connection, region_id, limit or _enough_windows(target.horizon), model, **what)[::-1]
     periods = [_period(ctx, f.id, scored_at, f.boundary_id, f.lattice, amount, layout) for f, scored_at in found]
+    if guarded and not all(shown := [period.model.events >= READER_EVENTS for period in periods]):
+        found, periods = list(compress(found, shown)), list(compress(periods, shown))
+        warnings.append(f"A read key gets free boxes' scores only for windows with {READER_EVENTS} events or more.")
+    if not all(comparable := [period.count_layout == layout for period in periods]):
+        warnings.append("Older forecasts have counting on the grid only, so they are left out of the totals.")
+    compared = list(compress((forecast for forecast, _ in found), comparable))
 
     zone, whole = target.region.zone, target.territory.district_shapes
     flagged = Counter(place for period in periods for place in period.places)
@@ -68,10 +86,12 @@ def scorecard(
                 "events": period.model.events,
                 "model": period.model.scores(),
                 "count": period.count.scores(),
+                "count_layout": period.count_layout,
             }
             for (forecast, scored_at), period in zip(found, periods, strict=True)
         ],
-        "totals": _totals([forecast for forecast, _ in found], periods) if periods else None,
+        "totals": _totals(compared, list(compress(periods, comparable))) if compared else None,
+        "warnings": warnings,
         "cells": [
             {"cell_id": cell_id, "lon": lon, "lat": lat, "share": times / len(periods)}
             for (cell_id, lon, lat), times in sorted(flagged.items(), key=lambda item: (-item[1], item[0]))[
@@ -90,6 +110,17 @@ def scorecard(
     }
 
 
+def _enough_windows(horizon: Horizon) -> int:
+    """90, or as many overlapping windows as span five horizons: an interval needs four that are independent."""
+    between_starts = DAY if horizon.seconds >= DAY else HOUR
+    return max(90, 5 * math.ceil(horizon.seconds / between_starts))
+
+
+def _nearest_reader_coverage(wanted: Coverage, whole: float, subject: Subject) -> Coverage:
+    share = wanted.area(whole, Cell.parse(subject.settings.cell)) / whole
+    return Coverage(min(READER_COVERAGES, key=lambda allowed: abs(allowed - share)), "fraction")
+
+
 def _totals(scored: list[Forecast], periods: list[_Period]) -> dict[str, Any]:
     model, count = Tally.total(p.model for p in periods), Tally.total(p.count for p in periods)
     # A weekly forecast that is refitted daily shares its events with the six after it.
@@ -105,7 +136,7 @@ def _totals(scored: list[Forecast], periods: list[_Period]) -> dict[str, Any]:
     }
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=2048)
 def _period(
     ctx: Context,
     forecast_id: str,
@@ -132,9 +163,12 @@ def _period(
     # A free box moves a little from one refit to the next, so it is counted for the cell under its centre.
     u, v = (np.floor(corner[top[:MAX_LISTED_CELLS]] + 0.5) for corner in (ranking.u, ranking.v))
     lon, lat = territory.projection.to_degrees(*lattice.to_plane(u + 0.5, v + 0.5))
+    count_layout = layout if score.has(BASELINE_RANKINGS[layout]) else "grid"
+    counting = score.catch(BASELINE_RANKINGS[count_layout])
     return _Period(
         score.catch(layout).tally(score.catch(f"best {layout}"), score.events, coverage, whole, cell),
-        score.catch(BASELINE).tally(score.catch("best grid"), score.events, coverage, whole, cell),
+        counting.tally(score.catch(f"best {count_layout}"), score.events, coverage, whole, cell),
         frozenset(zip(cell_ids(u, v), lon.round(6).tolist(), lat.round(6).tolist(), strict=True)),
         areas,
+        count_layout,
     )

@@ -5,14 +5,14 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from app.forecasting import clock
-from app.forecasting.backtest import BASELINE
+from app.forecasting.backtest import BASELINE_RANKINGS
 from app.forecasting.evidence import grid_over
 from app.forecasting.outcome import Outcome
 from app.forecasting.shifts import Shift
 from app.services.context import Context
-from app.services.feed import feed_at
 from app.services.history import load_events, outside_exclusions
 from app.services.jobs import Attempt, enqueue
+from app.services.outages import feed_covered
 from app.services.regions import get_region, get_territory
 from app.store import forecasts, scores
 from app.store.events import EventFilter
@@ -38,11 +38,21 @@ def run_scoring(ctx: Context, attempt: Attempt) -> dict[str, Any]:
     scored = 0
     for done, forecast in enumerate(due):
         attempt.progress(done / len(due), "Scoring past forecasts")
+        if _events_may_be_gone(ctx, forecast):
+            with attempt.holding() as connection:
+                scores.postpone(connection, forecast.id, None)
+            continue
         # Put off first: one that always crashes must not be due again at the next tick, ahead of the rest.
         with attempt.holding() as connection:
             scores.postpone(connection, forecast.id, _next_look(forecast, ctx.now()))
         scored += _score(ctx, forecast)
     return {"scored": scored, "waiting_for_data": len(due) - scored}
+
+
+def _events_may_be_gone(ctx: Context, forecast: Forecast) -> bool:
+    """Once retention has reached its window, the score that it has is final."""
+    days = ctx.settings.keep_events_days
+    return bool(days) and forecast.start < ctx.now() - timedelta(days)
 
 
 def _next_look(forecast: Forecast, now: datetime) -> datetime | None:
@@ -52,9 +62,9 @@ def _next_look(forecast: Forecast, now: datetime) -> datetime | None:
 
 
 def _score(ctx: Context, forecast: Forecast) -> bool:
-    """False while the feed stops short of the window's end: silence is not a week without crime."""
+    """False while the feed has not covered the window: silence is not a week without crime."""
     region = replace(get_region(ctx, region_id=forecast.region_id), boundary_id=forecast.boundary_id)
-    if feed_at(ctx, region, forecast.end).stale:
+    if not feed_covered(ctx, region, forecast.start, forecast.end):
         return False
     where = EventFilter(
         types=None if forecast.types is None else frozenset(forecast.types),
@@ -71,7 +81,7 @@ def _score(ctx: Context, forecast: Forecast) -> bool:
 
     catches = {"best grid": outcome.best("grid"), "best free": outcome.best("free")}
     with ctx.db.read() as connection:
-        for layout in ("grid", "free", BASELINE):
+        for layout in ("grid", "free", *BASELINE_RANKINGS.values()):
             if stored := forecasts.get_ranking(connection, forecast.id, layout):
                 catches[layout] = outcome.caught_by(stored.ranking)
     with ctx.db.write() as connection:

@@ -18,6 +18,7 @@ from app.services.covariates import load_covariate, require_covariate
 from app.services.crime_types import ALL, CrimeType, resolve_crime_type
 from app.services.history import load_events, outside_exclusions
 from app.services.regions import get_territory, require_region
+from app.services.restrictions import hidden_types
 from app.services.shifts import shift_spans
 from app.spatial.grid import Lattice
 from app.spatial.territory import Territory
@@ -72,7 +73,8 @@ def resolve_subject(ctx: Context, region_id: str, subject: Subject) -> Target:
     """Cheap: it reads no events, so a request can be refused before any job is queued."""
     with ctx.db.read() as connection:
         region = require_region(connection, region_id)
-        crime_type = resolve_crime_type(connection, region_id, subject.crime_type)
+        hidden = hidden_types(ctx, connection, region_id)
+        crime_type = resolve_crime_type(connection, region_id, subject.crime_type, hidden)
         spans = None if subject.shift is None else shift_spans(connection, region_id, subject.shift)
         indicators = _listed_indicators(connection, region_id, crime_type, subject.settings)
         if subject.settings.covariate:

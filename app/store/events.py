@@ -115,6 +115,12 @@ def newest(
     return [Event(*row) for row in rows]
 
 
+def next_time(connection: Connection, region_id: str, moment: datetime) -> datetime | None:
+    """Of the first event at or after `moment`."""
+    where = EventFilter(since=moment, officer_initiated=True).clause(connection, region_id)
+    return connection.scalar(select(events.c.occurred_at).where(where).order_by(events.c.occurred_at).limit(1))
+
+
 def type_labels(connection: Connection, region_id: str) -> dict[str, str]:
     """The slug of each stored type, and how its newest event spells it. A few index probes for each type."""
     labels: dict[str, str] = {}

@@ -25,7 +25,7 @@ from app.forecasting.ranking import Ranking
 from app.spatial.arrays import Ints
 from app.spatial.grid import Lattice
 from app.spatial.units import Cell
-from app.store.arrays import pack, unpack
+from app.store.arrays import byte_planes, from_byte_planes, pack, unpack
 from app.store.schema import Instant, Name, metadata, region_column
 
 forecasts = Table(
@@ -94,8 +94,10 @@ class StoredRanking:
     districts: Ints  # each box's number in Territory.district_shapes, or -1
 
 
-def add(connection: Connection, forecast: Forecast, layouts: dict[str, StoredRanking]) -> None:
-    connection.execute(insert(forecasts).values(**asdict(forecast)))
+def add(
+    connection: Connection, forecast: Forecast, layouts: dict[str, StoredRanking], thin_at: datetime | None = None
+) -> None:
+    connection.execute(insert(forecasts).values(**asdict(forecast), thin_at=thin_at))
     for layout, stored in layouts.items():
         connection.execute(insert(rankings).values(forecast_id=forecast.id, layout=layout, arrays=_packed(stored)))
 
@@ -118,10 +120,10 @@ def get_ranking(connection: Connection, forecast_id: str, layout: str) -> Stored
     packed = connection.scalar(select(rankings.c.arrays).filter_by(forecast_id=forecast_id, layout=layout))
     if packed is None:
         return None
-    arrays = unpack(packed)
-    columns = {name.removeprefix(_EXTRA): arrays[name].astype(float) for name in arrays if name.startswith(_EXTRA)}
-    u, v, area, expected = (arrays[name].astype(float) for name in ("u", "v", "area", "expected"))
-    ranking = Ranking(u, v, area, expected, int(arrays["ranked"]), columns)
+    stored = unpack(packed)
+    arrays = {name: from_byte_planes(stored[name]).astype(float) for name in stored}
+    columns = {name.removeprefix(_EXTRA): arrays[name] for name in arrays if name.startswith(_EXTRA)}
+    ranking = Ranking(arrays["u"], arrays["v"], arrays["area"], arrays["expected"], int(arrays["ranked"]), columns)
     return StoredRanking(ranking, arrays["districts"].astype(np.int64))
 
 
@@ -138,8 +140,7 @@ def _packed(stored: StoredRanking) -> bytes:
         "v": ranking.v,
         "area": ranking.area,
         "expected": ranking.expected.astype(np.float32),
-        "ranked": ranking.ranked,
-        "districts": stored.districts.astype(np.int32),
+        "districts": stored.districts.astype(np.float32),
         **{_EXTRA + name: values.astype(np.float32) for name, values in ranking.columns.items()},
     }
-    return pack(arrays)
+    return pack({name: byte_planes(values) for name, values in arrays.items()} | {"ranked": ranking.ranked})

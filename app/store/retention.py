@@ -3,10 +3,10 @@
 from collections.abc import Collection
 from datetime import datetime
 
-from sqlalchemy import Connection, delete, select, tuple_
+from sqlalchemy import ColumnElement, Connection, and_, delete, func, select, tuple_, update
 
 from app.store.events import events
-from app.store.forecasts import forecasts
+from app.store.forecasts import Forecast, forecasts, from_row
 from app.store.jobs import jobs
 from app.store.schedules import schedules
 
@@ -16,6 +16,41 @@ def old_forecasts(connection: Connection, before: datetime, limit: int) -> list[
     served = select(schedules.c.forecast_id).where(schedules.c.forecast_id.is_not(None))
     old = (forecasts.c.issued_at < before) & (forecasts.c.end < before) & forecasts.c.id.not_in(served)
     return list(connection.scalars(select(forecasts.c.id).where(old).limit(limit)))
+
+
+def due_for_thinning(connection: Connection, now: datetime, limit: int) -> list[Forecast]:
+    """Oldest first, and not one that a schedule serves."""
+    served = select(schedules.c.forecast_id).where(schedules.c.forecast_id.is_not(None))
+    query = select(forecasts).where(forecasts.c.thin_at <= now, forecasts.c.id.not_in(served))
+    return [from_row(row) for row in connection.execute(query.order_by(forecasts.c.id).limit(limit))]
+
+
+def is_superseded(connection: Connection, forecast: Forecast) -> bool:
+    """Whether its schedule published a later refit for the same window."""
+    later = select(forecasts.c.id).where(_same_series(forecast), forecasts.c.id > forecast.id)
+    return connection.scalar(later.filter_by(start=forecast.start).limit(1)) is not None
+
+
+def last_kept_start(connection: Connection, forecast: Forecast) -> datetime | None:
+    """Of the earlier windows of its schedule that are kept for good."""
+    c = forecasts.c
+    return connection.scalar(
+        select(func.max(c.start)).where(_same_series(forecast), c.thin_at.is_(None), c.start < forecast.start)
+    )
+
+
+def keep_forecast(connection: Connection, forecast_id: str) -> None:
+    connection.execute(update(forecasts).filter_by(id=forecast_id).values(thin_at=None))
+
+
+def _same_series(forecast: Forecast) -> ColumnElement[bool]:
+    names = ("region_id", "schedule", "crime_type", "horizon", "shift")
+    same_model = forecasts.c.settings["model"].as_string() == forecast.settings["model"]
+    return and_(*(forecasts.c[name] == getattr(forecast, name) for name in names), same_model)
+
+
+def drop_idle_schedules(connection: Connection, before: datetime) -> None:
+    connection.execute(delete(schedules).where(schedules.c.idle, schedules.c.asked_at < before))
 
 
 def drop_forecasts(connection: Connection, ids: Collection[str]) -> None:

@@ -30,6 +30,9 @@ class Score:
     events: float
     packed: bytes
 
+    def has(self, name: str) -> bool:
+        return f"{name}/hits" in unpack(self.packed)
+
     def catch(self, name: str) -> Catch:
         arrays = unpack(self.packed)
         return Catch(arrays[f"{name}/area"], arrays[f"{name}/hits"])

@@ -180,3 +180,25 @@ def test_a_named_model_is_never_answered_with_another(get, admin, ctx):
 def test_a_coverage_under_one_cell_says_why_it_is_empty(get):
     document = get(coverage="100m2").json()
     assert (document["features"], "1cells" in document["forecast"]["warnings"][0]) == ([], True)
+
+
+def test_a_quiet_district_gets_all_the_free_boxes_that_it_asks_for(town, admin):
+    push(town, [call for number, call in enumerate(calls(3000)) if call["lon"] < -90.24 or number % 50 == 0])
+    admin.get(URL)
+    run_queued_jobs(town)
+    east = admin.get(URL, params={"layout": "free", "district": "East", "coverage": "25%"}).json()
+    assert 1_450_000 - 22_500 < east["forecast"]["area_m2"] <= 1_451_000
+
+
+def test_calls_on_a_boundary_street_count_in_the_nearest_cell(town, admin):
+    def across_the_street(metres):
+        return [
+            call | {"id": f"{metres}-{call['id']}", "lon": WEST - metres / 87_000, "lat": 38.64} for call in calls(40)
+        ]
+
+    assert [push(town, across_the_street(metres)).created for metres in (20, 45)] == [40, 0]
+    admin.get(URL, params={"model": "count"})
+    run_queued_jobs(town)
+    document = admin.get(URL, params={"model": "count"}).json()
+    assert (document["forecast"]["event_count"], len(document["features"])) == (40, 1)
+    assert covers(document["features"][0], WEST + 1e-5, 38.64)

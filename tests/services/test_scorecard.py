@@ -1,8 +1,11 @@
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import pytest
 
 from app.services.execution import run_queued_jobs
+from app.services.schedules import queue_due_refits
+from app.services.scoring import queue_due_scoring
 from app.services.tick import tick
 from tests.support.town import HOT, ZONE, R, box, call, calls, covers, push
 
@@ -71,3 +74,83 @@ def test_a_region_too_large_for_the_default_cell_goes_by_its_schedule(ctx, admin
     assert admin.post(f"{R}/forecasts", json={}).status_code == 202
     assert admin.get(f"{R}/scorecard").status_code == 200
     assert admin.get(f"{R}/scorecard", params={"layout": "free", "coverage": "1000cells"}).json()["field"] == "coverage"
+
+
+@pytest.mark.parametrize("layout", ["grid", "free"])
+def test_counting_is_level_with_itself_in_either_layout(busy_town, admin, card_after, layout):
+    admin.put(f"{R}/schedules/weekly", json=BURGLARY | {"cron": "0 0 1 1 *", "settings": {"model": "count"}})
+    run_queued_jobs(busy_town)
+    card_after(8)
+    push(busy_town, NEXT_WEEK)
+    totals = card_after(1, layout=layout, coverage="2%")["totals"]
+    assert (totals["ratio"], totals["model"]) == (1, totals["count"])
+
+
+def test_a_read_key_cannot_step_through_free_boxes_one_by_one(ctx, served, card_after, admin):
+    card_after(8)
+    push(ctx, NEXT_WEEK)
+    cards = [card_after(1, layout="free", coverage=f"{boxes}cells") for boxes in (24, 25, 26)]
+    assert {(card["coverage"], card["totals"]["model"]["boxes"]) for card in cards} == {("5%", 25)}
+    assert "set coverages" in cards[0]["warnings"][0]
+    exact = admin.get(f"{R}/scorecard", params=BURGLARY | {"layout": "free", "coverage": "24cells"}).json()
+    assert (exact["totals"]["model"]["boxes"], exact["warnings"]) == (24, [])
+
+
+def test_a_read_key_gets_no_free_scores_for_a_window_with_few_events(ctx, served, card_after):
+    card_after(8)
+    push(ctx, [c for c in NEXT_WEEK if c["type"] != "Burglary"] + BURGLARIES[:2])
+    assert [len(card_after(1, layout=layout)["periods"]) for layout in ("grid", "free")] == [1, 0]
+
+
+def test_a_score_outlives_the_events_behind_it(ctx, served, card_after, admin, clock):
+    card_after(8)
+    push(ctx, NEXT_WEEK)
+    before = card_after(1)["periods"]
+    forgetful = replace(ctx, settings=ctx.settings.model_copy(update={"keep_events_days": 30}))
+    for days in (21, 5, 10):  # the first takes only half a day out of the window
+        clock.now += timedelta(days=days)
+        for _ in range(2):
+            tick(forgetful)
+            run_queued_jobs(forgetful)
+    push(ctx, [call("new", occurred_at="2024-08-10T09:00:00")])
+    assert admin.get(f"{R}/scorecard", params=BURGLARY).json()["periods"] == before
+
+
+def test_an_outage_is_not_scored_from_its_first_day_to_its_last(town, admin, clock):
+    def scored():
+        return [period["start"][:10] for period in admin.get(f"{R}/scorecard?horizon=1d").json()["periods"]]
+
+    def day_passes(arrived):
+        clock.now += timedelta(days=1)
+        push(town, arrived)
+        tick(town)
+        run_queued_jobs(town)
+
+    feed = calls(2500, days=25, until=datetime(2024, 7, 6, 11))
+    lost = [c for c in feed if "2024-07-02T01" <= c["occurred_at"] < "2024-07-03T10"]
+    live = [c for c in feed if c not in lost]
+    admin.put(f"{R}/schedules/daily", json={"horizon": "1d", "settings": {"model": "count"}})
+    push(town, [c for c in live if c["occurred_at"] < "2024-07-01T12"])
+    run_queued_jobs(town)
+    for _ in range(2):
+        day_passes([c for c in live if c["occurred_at"] < "2024-07-02T12"])
+    assert scored() == ["2024-07-01"]  # 2 July has one hour of calls
+    for day in (4, 5, 6):
+        day_passes([c for c in live if c["occurred_at"] < f"2024-07-0{day}T12"])
+    assert scored() == ["2024-07-01", "2024-07-04", "2024-07-05"]
+    day_passes(lost)
+    assert scored()[:2] == ["2024-07-01", "2024-07-02"]
+
+
+@pytest.mark.parametrize("ctx", ["sqlite"], indirect=True)
+def test_a_long_horizon_gets_an_interval(town, admin, clock):
+    push(town, calls(3000, days=300))
+    clock.now -= timedelta(days=130)
+    admin.put(f"{R}/schedules/x", json={"horizon": "25d", "settings": {"model": "count", "cell": "500m"}})
+    for days in [1] * 104 + [26]:
+        run_queued_jobs(town)
+        clock.now += timedelta(days=days)
+        queue_due_refits(town)
+    queue_due_scoring(town)
+    run_queued_jobs(town)
+    assert admin.get(f"{R}/scorecard?horizon=25d&coverage=0.1").json()["totals"]["interval"] == [1, 1]

@@ -38,6 +38,7 @@ class ScoredPeriod(Compared):
     start: AwareDatetime
     end: AwareDatetime
     scored_at: AwareDatetime
+    count_layout: Layout = Field(description="If it is not the scorecard's layout, the period is not in the totals.")
 
 
 class Totals(Compared):
@@ -71,6 +72,7 @@ class Scorecard(BaseModel):
     totals: Totals | None
     cells: list[FlaggedCell]
     districts: list[FlaggedDistrict]
+    warnings: list[str]
 
 
 @routes.get("/scorecard", response_model=Scorecard, **READ)
@@ -80,7 +82,9 @@ def get_scorecard(
     subject: SubjectQuery,
     coverage: Annotated[str, Query(examples=["0.01"])] = DEFAULT_COVERAGE,
     layout: Layout = "grid",
-    limit: Annotated[int, Query(ge=1, le=400, description="The latest so many windows.")] = 90,
+    limit: Annotated[
+        int | None, Query(ge=1, le=1000, description="Latest windows. By default 90, or five horizons of them.")
+    ] = None,
 ) -> Any:
     """How the served forecasts did beside `count`, and how often each place was flagged."""
     return scorecard(ctx, region_id=region, subject=subject, coverage=coverage, layout=layout, limit=limit)

@@ -6,8 +6,9 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.api.paging import Page, Paging
 from app.api.routing import ADMIN, READ, Ctx, RegionId, router
-from app.services import crime_types
+from app.services import crime_types, restrictions
 from app.services.crime_types import CrimeType
+from app.services.restrictions import Restriction
 
 routes = router("crime types")
 
@@ -22,7 +23,7 @@ class GroupBody(BaseModel):
 
 @routes.get("/crime-types", response_model=Page[CrimeType], **READ)
 def list_crime_types(ctx: Ctx, region: RegionId, paging: Paging) -> Any:
-    """`all`, every type that has events, and the groups."""
+    """`all`, every type that has events, and the groups. A `read` key does not get the restricted ones."""
     return paging.by_name(crime_types.list_crime_types(ctx, region_id=region))
 
 
@@ -35,3 +36,19 @@ def put_group(ctx: Ctx, region: RegionId, name: str, body: GroupBody) -> CrimeTy
 @routes.delete("/crime-types/{name}", status_code=204, **ADMIN)
 def delete_group(ctx: Ctx, region: RegionId, name: str) -> None:
     crime_types.delete_group(ctx, region_id=region, name=name)
+
+
+@routes.get("/restricted-types", response_model=Page[Restriction], **ADMIN)
+def list_restrictions(ctx: Ctx, region: RegionId, paging: Paging) -> Any:
+    return paging.by_name(restrictions.list_restrictions(ctx, region_id=region))
+
+
+@routes.put("/restricted-types/{name}", **ADMIN)
+def put_restriction(ctx: Ctx, region: RegionId, name: str) -> Restriction:
+    """Hide a type, or every type of a group, from `read` keys. Its events still count in `all` and in mixed groups."""
+    return restrictions.put_restriction(ctx, region_id=region, name=name)
+
+
+@routes.delete("/restricted-types/{name}", status_code=204, **ADMIN)
+def delete_restriction(ctx: Ctx, region: RegionId, name: str) -> None:
+    restrictions.delete_restriction(ctx, region_id=region, name=name)
