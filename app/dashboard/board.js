@@ -9,7 +9,7 @@ import { showHotspotKey } from "./legend.js";
 import { HotspotMap } from "./map.js";
 import { Panel } from "./panel.js";
 import { Ranking } from "./ranking.js";
-import { showScorecard } from "./scorecard.js";
+import { showScorecard, windowsToScore } from "./scorecard.js";
 import { showFirstFit, showFreshness, showHeading, showMessage, showNotices } from "./status.js";
 import { completed, cutOf, readView, subjectOf, writeView } from "./view.js";
 
@@ -169,7 +169,7 @@ export class Board {
     showHeading(view, place, forecast);
     showFreshness(place, forecast);
     showNotices({ place, forecast, ...news });
-    const scored = { ...subjectOf(view), coverage: view.coverage, layout: view.layout };
+    const scored = { ...subjectOf(view), coverage: view.coverage, layout: view.layout, limit: windowsToScore(forecast) };
     this.density.want(densityQuery(view, place, forecast));
     this.scorecard.want([regionPath(view.region, "/scorecard"), scored], forecast?.id);
     this.screen.want([view.region, view.target || view.crime_type], news?.jobs?.length);

@@ -12,6 +12,12 @@ const chart = el("div", { class: "chart" });
 let drawChart = () => {};
 new ResizeObserver(() => drawChart()).observe(chart);
 
+/** An interval needs four windows that do not overlap. A new one starts each day, or each hour if it is short. */
+export function windowsToScore(forecast) {
+  const hours = forecast ? (Date.parse(forecast.end) - Date.parse(forecast.start)) / 3.6e6 : 0;
+  return Math.max(90, 5 * Math.round(hours < 23 ? hours : hours / 24));
+}
+
 export function showScorecard(scorecard, zone, error) {
   if (!scorecard?.totals) {
     const empty = "No forecast of this kind is scored yet. Each one is, beside plain counting, when its window closes.";

@@ -13,9 +13,7 @@ import numpy as np
 from app.errors import NotFound
 from app.forecasting import metrics
 from app.forecasting.backtest import BASELINE_RANKINGS
-from app.forecasting.clock import DAY, HOUR
 from app.forecasting.free import check_free_coverage
-from app.forecasting.horizon import Horizon
 from app.forecasting.metrics import Tally
 from app.forecasting.outlook import Layout
 from app.forecasting.ranking import cell_ids
@@ -47,7 +45,7 @@ class _Period:
 
 
 def scorecard(
-    ctx: Context, *, region_id: str, subject: Subject, coverage: str, layout: Layout = "grid", limit: int | None = None
+    ctx: Context, *, region_id: str, subject: Subject, coverage: str, layout: Layout = "grid", limit: int = 90
 ) -> dict[str, Any]:
     """Over the latest `limit` scored windows of the subject, for the model that is served unless one is named."""
     subject = subject.model_copy(update={"settings": served_settings(ctx, region_id, subject)})
@@ -60,7 +58,7 @@ def scorecard(
         warnings.append(f"A read key gets free boxes' scores at set coverages only. These are at {coverage}.")
     model, what = subject.settings.model, subject.model_dump(include={"crime_type", "horizon", "shift"})
     with ctx.db.read() as connection:
-        found = scores.scored(connection, region_id, limit or _enough_windows(target.horizon), model, **what)[::-1]
+        found = scores.scored(connection, region_id, limit, model, **what)[::-1]
     periods = [_period(ctx, f.id, scored_at, f.boundary_id, f.lattice, amount, layout) for f, scored_at in found]
     if guarded and not all(shown := [period.model.events >= READER_EVENTS for period in periods]):
         found, periods = list(compress(found, shown)), list(compress(periods, shown))
@@ -108,12 +106,6 @@ def scorecard(
             for name, area in areas.most_common()
         ],
     }
-
-
-def _enough_windows(horizon: Horizon) -> int:
-    """90, or as many overlapping windows as span five horizons: an interval needs four that are independent."""
-    between_starts = DAY if horizon.seconds >= DAY else HOUR
-    return max(90, 5 * math.ceil(horizon.seconds / between_starts))
 
 
 def _nearest_reader_coverage(wanted: Coverage, whole: float, subject: Subject) -> Coverage:

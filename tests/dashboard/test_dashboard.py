@@ -108,6 +108,12 @@ def test_the_density_layer_the_scorecard_and_the_indicators_are_drawn(page, site
     assert float(drawn) == pytest.approx(100 * risk, abs=0.51)
 
 
+def test_a_long_horizon_asks_for_enough_windows_to_get_an_interval(page, visit):
+    with page.expect_request(lambda request: "/scorecard" in request.url and "limit=150" in request.url) as asked:
+        visit(horizon="30d")
+    assert asked.value.response().ok
+
+
 def test_downloads_hold_the_view_and_the_briefing_is_one_page(page, visit, shows):
     visit(coverage="40cells")
     cells = shows(coverage="40cells")

@@ -143,7 +143,7 @@ def test_an_outage_is_not_scored_from_its_first_day_to_its_last(town, admin, clo
 
 
 @pytest.mark.parametrize("ctx", ["sqlite"], indirect=True)
-def test_a_long_horizon_gets_an_interval(town, admin, clock):
+def test_five_horizons_of_daily_windows_give_an_interval(town, admin, clock):
     push(town, calls(3000, days=300))
     clock.now -= timedelta(days=130)
     admin.put(f"{R}/schedules/x", json={"horizon": "25d", "settings": {"model": "count", "cell": "500m"}})
@@ -153,4 +153,4 @@ def test_a_long_horizon_gets_an_interval(town, admin, clock):
         queue_due_refits(town)
     queue_due_scoring(town)
     run_queued_jobs(town)
-    assert admin.get(f"{R}/scorecard?horizon=25d&coverage=0.1").json()["totals"]["interval"] == [1, 1]
+    assert admin.get(f"{R}/scorecard?horizon=25d&coverage=0.1&limit=125").json()["totals"]["interval"] == [1, 1]

@@ -82,9 +82,7 @@ def get_scorecard(
     subject: SubjectQuery,
     coverage: Annotated[str, Query(examples=["0.01"])] = DEFAULT_COVERAGE,
     layout: Layout = "grid",
-    limit: Annotated[
-        int | None, Query(ge=1, le=1000, description="Latest windows. By default 90, or five horizons of them.")
-    ] = None,
+    limit: Annotated[int, Query(ge=1, le=1000, description="The latest so many windows.")] = 90,
 ) -> Any:
     """How the served forecasts did beside `count`, and how often each place was flagged."""
     return scorecard(ctx, region_id=region, subject=subject, coverage=coverage, layout=layout, limit=limit)
