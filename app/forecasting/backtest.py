@@ -23,6 +23,8 @@ CURVE = (0.001, 0.0025, 0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1)  # shares of 
 
 @dataclass(frozen=True, eq=False)
 class PeriodScore:
+    """One model's scores for one period. `curve` has the counts at each coverage in CURVE."""
+
     tally: Tally
     curve: list[Tally]
     deviance: float
@@ -41,7 +43,7 @@ def backtest(
     layout: Layout = "grid",
     progress: Callable[[float], None] = lambda _: None,
 ) -> dict[str, list[PeriodScore]]:
-    """The models must share a cell and a rotation."""
+    """Scores each model on the window at each of `starts`. The models must share a cell size and a rotation."""
     scores: dict[str, list[PeriodScore]] = {name: [] for name in models}
     for done, start in enumerate(starts):
         progress(done / len(starts))

@@ -1,4 +1,8 @@
-"""Model time: seconds on the region's wall clock since 1970, so that a day is always 86,400 of them."""
+"""Model time: seconds since 1970 on the region's local clock.
+
+Models count in local time so that every day has 86,400 seconds and a shift always covers the same hours, whatever
+daylight saving does.
+"""
 
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -16,6 +20,7 @@ _ORIGIN = datetime(1970, 1, 1)
 
 
 def from_naive(moment: datetime) -> float:
+    """A local date and time with no zone, as model time."""
     return (moment - _ORIGIN).total_seconds()
 
 
@@ -24,16 +29,20 @@ def to_naive(seconds: float) -> datetime:
 
 
 def from_instant(moment: datetime, zone: ZoneInfo) -> float:
+    """An aware time, as model time in the region's zone."""
     return from_naive(moment.astimezone(zone).replace(tzinfo=None))
 
 
 def to_instant(seconds: float, zone: ZoneInfo) -> datetime:
-    """A skipped wall time moves forward by the gap; a repeated one is its first occurrence."""
+    """Model time as a UTC time. A local time that daylight saving skips moves forward; a repeated one is the first."""
     return to_naive(seconds).replace(tzinfo=zone).astimezone(UTC)
 
 
 def from_epoch(epoch: Floats, zone: ZoneInfo) -> Floats:
-    """Unix times to model time. The offset is looked up once a day, and per event on days when it changes."""
+    """Unix times to model time, for a whole array.
+
+    The UTC offset is looked up once for each day, and once for each event only on days when it changes.
+    """
 
     def offset(seconds: float) -> float:
         return from_instant(to_naive(seconds).replace(tzinfo=UTC), zone) - seconds

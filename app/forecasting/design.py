@@ -1,10 +1,11 @@
-"""The design matrix of eq. 2.9 on a period x cell lattice, kept in factored form.
+"""Design matrices for Poisson regression (Flaxman et al. 2019, eq. 2.9).
 
-By the angle-sum identities, with a the phase of a cell and b that of a period,
+When the rows are every cell in every period, the Fourier block never needs to be built. With a the phase of a cell and
+b that of a period, the angle-sum identities
 
     cos(a + b) = cos a cos b - sin a sin b        sin(a + b) = sin a cos b + cos a sin b
 
-so products with the (periods x cells) by 2d Fourier block need only its two small factors.
+turn a product with the (periods x cells, 2d) block into products with two small factors.
 """
 
 from dataclasses import dataclass
@@ -54,10 +55,10 @@ class FactoredDesign:
         )
 
     def approximate_gram(self, weights: Floats) -> Floats:
-        """A positive semi-definite stand-in for X' diag(weights) X, at a small part of its cost.
+        """A cheap positive semi-definite approximation to X' diag(weights) X.
 
-        The rows of the intercept and the dense columns are exact. What is left of the Fourier block after
-        them is taken from weights that are a cell factor times a period factor, under which it factors too.
+        The rows of the intercept and the dense columns are exact. For the Fourier block, the weights are approximated
+        by a cell factor times a period factor, so that the block factors too.
         """
         lead = self.leading
         top = np.array([self.transposed_times(weights * column) for column in (np.ones(1), *self.dense)])
@@ -71,7 +72,7 @@ class FactoredDesign:
         plus, minus = (same + opposite) / 2, (same - opposite) / 2
         block = np.block([[plus.real, minus.imag], [plus.imag, -minus.real]])
         sums = np.concatenate([total.real, total.imag])
-        norms = np.sqrt(np.maximum(np.diag(top), 1e-300))[:, None]  # or pinv would drop the smaller columns
+        norms = np.sqrt(np.maximum(np.diag(top), 1e-300))[:, None]  # unscaled, pinv would drop the smaller columns
         inverse = np.linalg.pinv(top[:, :lead] / (norms * norms.T), hermitian=True)
         explained = (top[:, lead:] / norms).T @ inverse @ (top[:, lead:] / norms)
         gram[lead:, lead:] = block - np.outer(sums, sums) / weights.sum() + explained
@@ -80,7 +81,7 @@ class FactoredDesign:
 
 @dataclass(frozen=True, eq=False)
 class DenseDesign:
-    """For rows that form no lattice. Coefficients are ordered: intercept, one for each column."""
+    """An ordinary design matrix. Coefficients are ordered: intercept, then one for each column."""
 
     columns: Floats  # (columns, rows)
 
@@ -95,7 +96,7 @@ class DenseDesign:
         return np.concatenate([[values.sum()], self.columns @ values])
 
     def approximate_gram(self, weights: Floats) -> Floats:
-        """X' diag(weights) X, exactly, a few thousand rows at once to stay in the cache."""
+        """X' diag(weights) X, exactly. It works in chunks that fit the processor's cache."""
         gram = np.zeros((self.size, self.size))
         gram[0] = gram[:, 0] = self.transposed_times(weights)
         for first in range(0, len(weights), 4096):

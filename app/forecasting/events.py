@@ -1,4 +1,4 @@
-"""Events as columns, on the region's plane and wall clock."""
+"""Events as NumPy columns, with positions in projected metres and times in model time (see clock.py)."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -15,9 +15,10 @@ ANYWHERE = -1  # the `part` of an event whose place within its cell is hidden
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """Sorted by `t`. An event happened at some moment of [t, until]; for most the two are equal.
+    """Arrays of shape (n,), sorted by `t`.
 
-    One with only a date spans that day, and one with only a month spans the month.
+    An event happened at some moment of [t, until]. For most the two are equal. An event with only a date spans that
+    day, and one with only a month spans that month.
     """
 
     x: Floats
@@ -43,7 +44,7 @@ class Events:
         kind: NDArray[np.int32] | None = None,
         kinds: tuple[str, ...] = ("event",),
     ) -> Self:
-        """Sorts on every column, so that no result depends on the order that events came in."""
+        """Builds events from unsorted columns. It sorts on every column, so no result depends on the input order."""
         until = t if until is None else until
         precision = np.zeros(len(t), np.int8) if precision is None else precision
         kind = np.zeros(len(t), np.int32) if kind is None else kind
@@ -58,30 +59,31 @@ class Events:
 
     def __getitem__(self, index: slice | Mask | Ints) -> Self:
         if isinstance(index, np.ndarray) and index.dtype == bool and index.all():
-            return self  # a copy of ten million events is 400 MB
+            return self  # avoids a copy, which is 400 MB for ten million events
         columns: dict[str, Any] = {name: v[index] for name, v in vars(self).items() if isinstance(v, np.ndarray)}
         return replace(self, **columns)
 
     def known_at(self, moment: float) -> Self:
-        """Those wholly before `moment`. One whose span is still open could not have been reported yet."""
+        """The events that had ended by `moment`. One whose span is still open could not have been reported yet."""
         earlier = self[: int(np.searchsorted(self.t, moment))]
         return earlier[earlier.until <= moment]
 
     def between(self, start: float, end: float) -> Self:
-        """Those whose span begins in [start, end)."""
+        """The events whose span begins in [start, end)."""
         first, last = np.searchsorted(self.t, [start, end])
         return self[int(first) : int(last)]
 
     def is_of(self, kinds: frozenset[str]) -> Mask:
+        """Which events have one of these crime types."""
         return np.array([name in kinds for name in self.kinds], dtype=bool)[self.kind]
 
     def share_within(self, start: float, end: float) -> Floats:
-        """How much of each event falls in [start, end), when it is spread evenly over its span."""
+        """The fraction of each event that falls in [start, end), taking it as uniform over its span."""
         span = self.until - self.t
         overlap = np.clip(self.until, start, end) - np.clip(self.t, start, end)
         instant = ((self.t >= start) & (self.t < end)).astype(float)
         return np.divide(overlap, span, out=instant, where=span > 0)
 
     def share_with_time_of_day(self) -> float:
-        """Exactly midnight does not count: exports write it where the time is unknown."""
+        """The fraction of events that have a time of day. Exports write midnight for unknown, so that does not count."""
         return float(np.mean((self.precision == TIME) & ((self.t % DAY != 0) | (self.until > self.t))))

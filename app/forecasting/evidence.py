@@ -1,4 +1,4 @@
-"""All that is known of a crime type in a region. Problems and outcomes are cut from it by time."""
+"""A crime type's whole history in a region, from which model inputs and outcomes are cut at any date."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -23,13 +23,15 @@ from app.spatial.units import Cell
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
+    """What forecasts, backtests and tunings start from. Unlike a ModelInput, it holds later events and exact positions."""
+
     territory: Territory
     horizon: Horizon
     events: Events
     others: Events
     shift: Shift | None = None
     excluded: shapely.Geometry | None = None  # in metres
-    # Given a problem, which holds no future, the event types of each leading indicator.
+    # Chooses the leading indicators, each with its event types. It gets a ModelInput, so it cannot see the future.
     indicators: Callable[[Problem], Mapping[str, frozenset[str]]] | None = None
     covariates: Mapping[str, Raster] = field(default_factory=dict)
 
@@ -37,6 +39,7 @@ class Evidence:
         return grid_over(self.territory, Cell.parse(settings.cell), settings.rotation)
 
     def problem(self, start: float, settings: ForecastSettings, lead: float = 0.0) -> Problem:
+        """The model input for a forecast that is made at `start`, for a window that opens `lead` seconds later."""
         problem = Problem.at(
             start,
             grid=self.grid(settings),
@@ -53,10 +56,11 @@ class Evidence:
         return problem
 
     def outcome(self, start: float, settings: ForecastSettings) -> Outcome:
+        """What happened in the window that opens at `start`."""
         return Outcome.of(self.grid(settings), self.events, start, self.horizon.after(start), self.shift)
 
     def starts(self, end: float, periods: int) -> list[float]:
-        """Of the latest `periods` consecutive windows before `end`, less those that miss the shift."""
+        """The starts of the last `periods` consecutive windows before `end`, leaving out those that miss the shift."""
         starts = self.horizon.edges(end, periods)[:-1]
         if self.shift:
             starts = starts[self.shift.seconds_within(starts, np.array([*map(self.horizon.after, starts)])) > 0]
@@ -80,4 +84,5 @@ def _resampled(raster: Raster, grid: Grid, territory: Territory) -> Floats:
 
 @lru_cache(maxsize=4)
 def grid_over(territory: Territory, cell: Cell, rotation: float) -> Grid:
+    """The grid of a region. Cached, because clipping its cells to the boundary is slow."""
     return Grid.over(territory.shape, cell, rotation)

@@ -19,7 +19,10 @@ class FourierFeatures:
     def matern52(
         cls, count: int, spatial_lengthscale: float, temporal_lengthscale: float, rng: np.random.Generator
     ) -> Self:
-        """The kernel's spectral density is a multivariate Student-t with 5 degrees of freedom."""
+        """Draws `count` frequencies. Lengthscales are in metres and seconds.
+
+        The kernel's spectral density is a multivariate Student-t with 5 degrees of freedom.
+        """
         student = rng.standard_normal((count, 3)) * np.sqrt(5 / rng.chisquare(5, (count, 1)))
         return cls(student / [spatial_lengthscale, spatial_lengthscale, temporal_lengthscale])
 
@@ -39,7 +42,7 @@ class FourierFeatures:
         return _cos_sin(np.column_stack([x, y, t]) @ self.frequencies.T) / np.sqrt(max(len(self), 1))
 
     def single(self, x: Floats, y: Floats, t: Floats) -> NDArray[np.float32]:
-        """`dense` transposed and in single precision, where cos and sin are several times faster."""
+        """The same as `dense`, but of shape (2d, points) and in single precision, which is several times faster."""
         phase = (self.frequencies @ np.array([x, y, t])).astype(np.float32)
         return np.vstack([np.cos(phase), np.sin(phase)]) / np.float32(np.sqrt(max(len(self), 1)))
 

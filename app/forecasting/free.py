@@ -1,4 +1,4 @@
-"""The free layout: cell-sized boxes that may stand between the lattice lines, and never overlap."""
+"""The free layout: cell-sized boxes that need not align with the grid, and never overlap."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ from app.spatial.arrays import Floats, Ints, Mask
 from app.spatial.grid import SLIVER_M2, Grid, clipped
 from app.spatial.units import Cell, Coverage
 
-MAX_SHARE = 0.25  # of the region; boxes placed greedily jam not far above half
+MAX_SHARE = 0.25  # of the region; greedy placement runs out of room a little above half
 # The standard deviation of a geocoder's error along each axis. Without this blur, boxes gain on paper by running their
 # edges through geocoded points.
 GEOCODING_ERROR_M = 20.0
@@ -33,7 +33,7 @@ def check_free_coverage(coverage: Coverage, whole: float, cell: Cell) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Expected events on a raster `steps` times finer than the lattice."""
+    """Expected events on a raster of shape (rows x steps, columns x steps), `steps` times finer than the grid."""
 
     steps: int
     fine: Floats
@@ -41,7 +41,9 @@ class Surface:
 
     @classmethod
     def of(cls, grid: Grid, prediction: Prediction, pattern: Floats) -> Self:
-        """Shares each cell's expected count out as the finer `pattern` does, and blurs it by the geocoding error."""
+        """Divides each cell's expected count in proportion to the finer `pattern`, then blurs it by the geocoding
+        error.
+        """
         from scipy import ndimage
 
         rows, columns = grid.lattice.shape
@@ -57,7 +59,7 @@ class Surface:
         return cls(steps, blurred, properties)
 
     def box_sums(self) -> Floats:
-        """At [r, c], the events in the box with its lower left corner at (u, v) = (c, r) / steps."""
+        """At [r, c], the expected events in the box whose lower left corner is at (u, v) = (c, r) / steps."""
         sums = self.fine
         for _ in range(2):
             sums, single = sums.copy(order="K"), sums
@@ -67,7 +69,9 @@ class Surface:
         return sums
 
     def properties(self, rows: Ints, columns: Ints) -> dict[str, Floats]:
-        """Of the boxes at those corners: the mean over the cells under each, by the events that they give it."""
+        """The further properties of the boxes at those corners: means over the cells under each, weighted by expected
+        events.
+        """
         height, width = self.fine.shape
         r, c = rows[:, None, None] + np.arange(self.steps)[:, None], columns[:, None, None] + np.arange(self.steps)
         on_raster, r, c = (r < height) & (c < width), np.minimum(r, height - 1), np.minimum(c, width - 1)
@@ -79,7 +83,7 @@ class Surface:
 
 
 def place_boxes(grid: Grid, surface: Surface, excluded: shapely.Geometry | None, area: float) -> Ranking:
-    """Greedily, the best box that overlaps none before it, until they cover `area`."""
+    """Greedy placement: take the best box that overlaps no earlier one, until they cover `area` m2."""
     steps, lattice = surface.steps, grid.lattice
     sums = surface.box_sums()
     values, blocked, width = sums.ravel(), sums <= 0, sums.shape[1]
@@ -87,7 +91,7 @@ def place_boxes(grid: Grid, surface: Surface, excluded: shapely.Geometry | None,
     areas: list[Floats] = [np.empty(0)]
     covered = 0.0
     while covered <= area and len(open_ := np.flatnonzero(~blocked)):
-        # Only the best few of what is still open are sorted: a box blocks about 4 steps^2 positions.
+        # Sort only as many of the best open positions as may be needed. One box blocks about 4 steps^2 of them.
         wanted = int(((area - covered) / lattice.cell.area + 10) * 2 * steps**2)
         if wanted < len(open_):
             open_ = open_[np.argpartition(-values[open_], wanted)[:wanted]]

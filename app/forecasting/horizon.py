@@ -48,7 +48,9 @@ class Horizon:
         return self.count * _SECONDS[self.unit]
 
     def after(self, start: float, periods: int = 1) -> float:
-        """`periods` horizons on from `start`, or back if negative. A day that a month lacks becomes its last."""
+        """The time `periods` horizons after `start`, or before it if negative. 31 January plus a month is February's
+        last day.
+        """
         if self.unit != "mo":
             return start + periods * self.seconds
         moment = clock.to_naive(start)
@@ -61,7 +63,7 @@ class Horizon:
         return np.array([self.after(end, -back) for back in range(periods, -1, -1)])
 
     def periods_between(self, first: float, end: float) -> int:
-        """How many whole windows fit when counted back from `end`."""
+        """How many whole windows fit between `first` and `end`, counting back from `end`."""
         periods = max(0, int((end - first) // self.seconds) + 1)
         while periods and self.after(end, -periods) < first:
             periods -= 1

@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from app.spatial.arrays import Floats, Ints, Mask
 from app.spatial.units import Cell
 
-_STEPS = 6  # each way; on a finer lattice the neighbourhood takes every second or third cell
+_STEPS = 6  # cells in each direction; on a finer lattice every second or third cell is taken
 _CELLS_AT_ONCE, _SYSTEMS_AT_ONCE = 20_000, 200
 
 
@@ -37,11 +37,11 @@ class Covariance:
 
 @dataclass(frozen=True, eq=False)
 class Neighbourhood:
-    """Offsets in cells, nearest first, so the first is the cell itself."""
+    """The cells that a prediction draws on, as offsets from its own cell, nearest first."""
 
     rows: Ints
     columns: Ints
-    distances: Floats  # between each two
+    distances: Floats  # (neighbours, neighbours), in metres
 
     @classmethod
     def within(cls, radius: float, cell: Cell) -> "Neighbourhood":
@@ -67,7 +67,7 @@ class Weights:
 
 
 def solve(covariance: Covariance, around: Neighbourhood, primary: Mask, secondary: Mask) -> Weights:
-    """Eq. 7 for each row of the masks, which say which neighbours have Z1, and which of those have Z2 as well."""
+    """The kriging weights (eq. 7). The masks have shape (cells, neighbours), and say which neighbours have Z1 and Z2."""
     time, space = covariance.time, covariance.space(around.distances)
     target, cross, ones = time[:-2, -2], time[:-2, -1], np.ones(len(time) - 2)
     in_time = np.linalg.solve(time[:-2, :-2], np.column_stack([target, ones, -cross])).T
@@ -80,7 +80,7 @@ def solve(covariance: Covariance, around: Neighbourhood, primary: Mask, secondar
 
     beta = np.zeros(primary.shape)
     if covariance.own:
-        # The covariances that are left once the past periods are known.
+        # Covariances conditional on the past periods.
         among = covariance.own(around.distances) + (time[-1, -1] + in_time[2] @ cross) * space
         with_target = (time[-1, -2] + in_time[2] @ target) * space[0]
         free, even = _solve_masked(among, np.column_stack([with_target, np.ones(len(space))]), secondary).T
@@ -90,7 +90,7 @@ def solve(covariance: Covariance, around: Neighbourhood, primary: Mask, secondar
 
 
 def _solve_masked(matrix: Floats, sides: Floats, masks: Mask) -> Floats:
-    """Solves the system of each mask's rows and columns, with zeros for the others. Each shape is solved once."""
+    """Solves the subsystem that each mask selects, with zeros elsewhere. Cells with the same mask share one solution."""
     packed = np.ascontiguousarray(np.packbits(masks, axis=1))
     _, first, shape = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
     solutions: list[NDArray[Any]] = []
@@ -112,7 +112,7 @@ def cokrige(
     """
     count = past.shape[1]
     margin = int(max(around.rows.max(), around.columns.max()))
-    positions = np.full(known.shape, count)  # one beyond the last stands for no cell
+    positions = np.full(known.shape, count)  # this index, one past the last, means no cell
     positions[known] = np.arange(count)
     positions = np.pad(positions, margin, constant_values=count)
     cells, offsets = np.flatnonzero(positions < count), around.rows * len(positions[0]) + around.columns

@@ -1,4 +1,8 @@
-"""How good a forecast was: hit rate, PAI, PEI, precision, deviance, calibration, and their uncertainty."""
+"""Forecast scores and their uncertainty.
+
+The hit rate is the share of events that fall in hotspots. PAI, the prediction accuracy index, divides it by the share
+of the area that is flagged. PEI, the prediction efficiency index, divides the hits by the most that were possible.
+"""
 
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
@@ -18,7 +22,7 @@ _RESAMPLES = 4000
 
 @dataclass(frozen=True)
 class Tally:
-    """Counts that add up over periods. Every score is a ratio of them."""
+    """The counts behind every score. Sum them over periods, and then take the ratios."""
 
     events: float
     hits: float  # events inside the hotspots
@@ -46,18 +50,19 @@ class Tally:
 
 @dataclass(frozen=True, eq=False)
 class Catch:
-    """The area of each ranked box, in rank order, and the events that fell in it."""
+    """The area in m2 of each ranked box and the events that fell in it, in rank order."""
 
     area: Floats
     hits: Floats
 
     def tally(self, best: "Catch", events: float, coverage: Coverage, whole: float, cell: Cell) -> Tally:
+        """The counts at one coverage. `best` is the hindsight ranking, and `whole` the region's area in m2."""
         taken, ideal = (coverage.boxes_within(catch.area, whole, cell) for catch in (self, best))
         hits = self.hits[:taken]
         return Tally(
             events=events,
             hits=float(hits.sum()),
-            best_hits=float(max(best.hits[:ideal].sum(), hits.sum())),  # the best is greedy, so it can be beaten
+            best_hits=float(max(best.hits[:ideal].sum(), hits.sum())),  # hindsight is greedy, so it can lose
             boxes=taken,
             boxes_hit=float(np.minimum(hits, 1).sum()),
             area=float(self.area[:taken].sum()),
@@ -80,7 +85,7 @@ def poisson_deviance(expected: Floats, counts: Floats) -> float:
 
 
 def calibration(expected: Floats, counts: Floats) -> Floats:
-    """(predicted, observed) totals in each of CALIBRATION_BANDS, for cells given in rank order."""
+    """Predicted and observed totals in each of CALIBRATION_BANDS, shape (bands, 2). Cells are given in rank order."""
     cuts = np.round(np.array(CALIBRATION_BANDS) * len(expected)).astype(int)
     return np.array([(expected[a:b].sum(), counts[a:b].sum()) for a, b in pairwise(cuts)])
 
@@ -92,10 +97,10 @@ def correlation(first: Floats, second: Floats) -> float | None:
 
 
 def paired_interval(hits: Floats, baseline: Floats, rng: np.random.Generator, block: int = 1) -> list[float] | None:
-    """A 95% bootstrap interval for sum(hits) / sum(baseline), drawing the same periods for both.
+    """A 95% paired bootstrap interval for sum(hits) / sum(baseline). Both have shape (periods,).
 
-    Windows that overlap share their events, so they are drawn in circular runs of `block`.
-    None with fewer than four independent periods, or if the baseline caught too little to divide by.
+    Overlapping windows share events, so periods are resampled in circular blocks of `block`. Returns None with fewer
+    than four independent periods, or if the baseline caught too little to divide by.
     """
     periods = len(hits)
     if periods < 4 * block:
@@ -104,7 +109,7 @@ def paired_interval(hits: Floats, baseline: Floats, rng: np.random.Generator, bl
     drawn = (firsts + np.arange(block)).reshape(_RESAMPLES, -1)[:, :periods] % periods
     above, below = hits[drawn].sum(axis=1), baseline[drawn].sum(axis=1)
     ratios = np.divide(above, below, out=np.where(above > 0, np.inf, 1.0), where=below > 0)
-    # Plain percentiles are too narrow for few periods, so they are moved out as Student's t would move them.
+    # With few periods the plain percentiles are too narrow, so they are widened to match Student's t.
     runs = periods // block
     tail = ndtr(np.sqrt(runs / (runs - 1)) * stdtrit(runs - 1, 0.025))
     interval = np.quantile(ratios, [tail, 1 - tail], method="nearest")

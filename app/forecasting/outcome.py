@@ -1,4 +1,4 @@
-"""What really happened in a forecast's window."""
+"""The events that really happened in a forecast's window."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -36,6 +36,7 @@ class Outcome:
 
     @cached_property
     def counts(self) -> Floats:
+        """The events in each cell, shape (cells,)."""
         return self.grid.count(self.events.x, self.events.y, self.shares)
 
     def moved(self, metres: float = MOVED_M) -> Self:
@@ -49,7 +50,7 @@ class Outcome:
         return replace(self, events=events, shares=np.repeat(self.shares, _DIRECTIONS) / _DIRECTIONS)
 
     def in_boxes(self, ranking: Ranking) -> Floats:
-        """The events in each box, ranked or not, by point in polygon."""
+        """The number of events in each box, ranked or not, shape (boxes,)."""
         holder = ranking.holding(*self.grid.lattice.to_lattice(self.events.x, self.events.y))
         return np.bincount(holder + 1, self.shares, len(ranking) + 1)[1:].astype(float)
 
@@ -57,7 +58,7 @@ class Outcome:
         return Catch(ranking.area[: ranking.ranked], self.in_boxes(ranking)[: ranking.ranked])
 
     def best(self, layout: Layout) -> Catch:
-        """The ranking that hindsight gives: the denominator of PEI."""
+        """The hits of the best ranking possible with hindsight: the denominator of PEI."""
         grid = self.grid
         if layout == "grid":
             return self.caught_by(Ranking.of_cells(grid, Prediction(self.counts), np.random.default_rng(0)))

@@ -1,4 +1,4 @@
-"""From a problem and settings to ranked boxes: the one path of served forecasts, backtests and tuning."""
+"""Fitting a model and ranking its boxes. Served forecasts, backtests and tunings all go through here."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,12 +18,15 @@ Layout = Literal["grid", "free"]
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
+    """A model's prediction for one input, which can be ranked in any layout."""
+
     problem: Problem
     prediction: Prediction
     seed: int
 
     @classmethod
     def of(cls, problem: Problem, settings: ForecastSettings) -> Self:
+        """Fits the model that the settings name."""
         prediction = settings.build().predict(problem, np.random.default_rng(settings.seed))
         if settings.covariate and settings.model not in TAKE_COVARIATES:
             unused = f"Only {' and '.join(TAKE_COVARIATES)} take a covariate, so it was not used."
@@ -32,12 +35,13 @@ class Outlook:
 
     @cached_property
     def cells(self) -> Ranking:
+        """The grid layout: every cell, best first."""
         grid = self.problem.grid
         excluded = grid.lattice.overlapping(*grid.corners, self.problem.excluded)
         return Ranking.of_cells(grid, self.prediction, np.random.default_rng(self.seed), excluded)
 
     def ranking(self, layout: Layout, area: float | None = None) -> Ranking:
-        """Free boxes are placed until they cover `area`; the default is the largest coverage of a region."""
+        """Boxes in the layout, best first. Free boxes are placed until they cover `area` m2 (by default, 25%)."""
         if layout == "grid":
             return self.cells
         problem, prediction, grid = self.problem, self.prediction, self.problem.grid
@@ -45,7 +49,7 @@ class Outlook:
         steps = free.steps_for(grid.lattice)
         if prediction.pattern:
             pattern = prediction.pattern(steps)
-        else:  # the model knows only whole cells, so within each the past events say where
+        else:  # the model predicts whole cells only, so past events give the pattern within each
             events = problem.events
             pattern = sum_by_part(grid.lattice, grid.lattice.index(events.x, events.y), events.parts, problem.weights)
         return free.place_boxes(grid, free.Surface.of(grid, prediction, pattern), problem.excluded, limit)

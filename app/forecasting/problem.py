@@ -1,4 +1,4 @@
-"""What every model is given, and what it gives back."""
+"""The interface of every model: a ModelInput goes in, and a Prediction comes out."""
 
 import math
 from abc import abstractmethod
@@ -23,7 +23,7 @@ from app.spatial.arrays import Floats
 from app.spatial.grid import Grid
 from app.spatial.units import parse_length
 
-_SILENT_WEEKS = 6  # more than lie between events that give only a month
+_SILENT_WEEKS = 6  # longer than the gap between events that give only a month
 _BUSY_WEEK = 10  # events
 
 
@@ -38,7 +38,10 @@ Length = Annotated[str, AfterValidator(_checked_length)]
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Forecast the events of [opens, end) in each cell. It holds nothing from `start` on, and no exact position."""
+    """The task of forecasting the events of [opens, end) in each cell. Times are model time.
+
+    Build it with `at`. It then holds no event from `start` on and no exact position, so no model can leak either.
+    """
 
     grid: Grid
     horizon: Horizon
@@ -48,8 +51,8 @@ class Problem:
     shift: Shift | None = None
     covariates: Mapping[str, Floats] = field(default_factory=dict)  # per cell; NaN for no data
     excluded: shapely.Geometry | None = None  # ground that no box may overlap
-    indicators: Mapping[str, frozenset[str]] = field(default_factory=dict)  # the types in `others` of each leader
-    lead: float = 0.0  # seconds from `start` to the window, when that is beyond the end of the data
+    indicators: Mapping[str, frozenset[str]] = field(default_factory=dict)  # each leading indicator's types
+    lead: float = 0.0  # seconds from `start` until the window opens; not zero only when the data ends early
 
     @classmethod
     def at(
@@ -65,7 +68,10 @@ class Problem:
         excluded: shapely.Geometry | None = None,
         lead: float = 0.0,
     ) -> Self:
-        """Cuts off what was not known at `start`, hides positions, and refuses what the events cannot answer."""
+        """The input for a forecast made at `start`. Raises NotEnoughData if the events cannot support it.
+
+        It drops events that were not known at `start`, and applies the privacy floor to the rest.
+        """
         known = events.known_at(start)
         rest = known[:0] if others is None else others.known_at(start)
         known, rest = (masked(part, grid.lattice, steps_for(grid.lattice)) for part in (known, rest))
@@ -75,6 +81,7 @@ class Problem:
 
     @property
     def opens(self) -> float:
+        """When the forecast window begins."""
         return self.start + self.lead
 
     @property
@@ -88,7 +95,7 @@ class Problem:
 
     @cached_property
     def weights(self) -> Floats:
-        """How much of each of `events` is in the shift: all of it, if there is none."""
+        """The fraction of each of `events` that falls in the shift; all ones if there is no shift."""
         return np.ones(len(self.events)) if self.shift is None else self.shift.share_of(self.events)
 
     def exposure(self, start: float, end: float) -> float:
@@ -98,12 +105,12 @@ class Problem:
         return float(self.shift.seconds_within(np.array([start]), np.array([end]))[0])
 
     def counts(self, start: float, end: float) -> Floats:
-        """Events of the shift in each cell during [start, end)."""
+        """The events of the shift in each cell during [start, end), shape (cells,)."""
         events, share = observed(self.events, start, end, self.shift)
         return self.grid.count(events.x, events.y, share)
 
     def silence_warnings(self) -> tuple[str, ...]:
-        """For a long gap in a busy feed that closed within the year, as between an old export and the first push."""
+        """Warns of a long gap in a busy feed within the last year, such as between an old export and the first push."""
         edges = np.arange(self.start, self.first - WEEK, -WEEK)[::-1]
         weekly = np.diff(np.searchsorted(self.events.t, edges) + np.searchsorted(self.others.t, edges))
         fed = np.flatnonzero(weekly)
@@ -118,6 +125,7 @@ class Problem:
         )
 
     def require_history(self, seconds: float, model: str, mend: str = "") -> None:
+        """Raises NotEnoughData if the history is shorter than `seconds`. `mend` adds a remedy to the message."""
         if self.start - self.first < seconds:
             raise NotEnoughData(
                 f"Too little history: {model} needs {math.ceil(seconds / DAY)} days of events before the start "
@@ -168,7 +176,7 @@ def history_start(events: Events, others: Events, end: float) -> float:
 
 
 def observed(events: Events, start: float, end: float, shift: Shift | None = None) -> tuple[Events, Floats]:
-    """The events that fall in [start, end) and the shift, and how much of each one does."""
+    """The events that overlap [start, end) and the shift, and the fraction of each that does."""
     near = events[: int(np.searchsorted(events.t, end))]
     near = near[near.until >= start]
     share = near.share_within(start, end) if shift is None else shift.share_of(near, start, end)
@@ -177,17 +185,19 @@ def observed(events: Events, start: float, end: float, shift: Shift | None = Non
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
+    """A model's answer. Arrays have shape (cells,), in the order of `Grid.cells`."""
+
     expected: Floats  # events in each cell of the grid; a cell at zero is never ranked
     columns: Mapping[str, Floats] = field(default_factory=dict)  # further per-cell hotspot properties
     details: Mapping[str, Any] = field(default_factory=dict)  # JSON for the forecast's record
     warnings: tuple[str, ...] = ()
-    # For models that see finer than cells: given `steps`, relative weights on a raster that many times finer.
+    # For free boxes: given `steps`, relative weights on a raster that many times finer than the grid.
     pattern: Callable[[int], Floats] | None = None
     tie_break: Floats | None = None  # per cell: of cells that expect the same, the higher one ranks first
 
 
 class Model(BaseModel):
-    """A model is its hyperparameters and one method."""
+    """The base class of models. Its pydantic fields are the hyperparameters."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 

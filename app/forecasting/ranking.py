@@ -1,4 +1,4 @@
-"""Boxes in order of expected count, and the cut that a coverage makes in them."""
+"""Boxes in order of expected count, and choosing the top ones for a coverage. Every layout gives a Ranking."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from app.spatial.units import Cell, Coverage
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """Cell-sized boxes, best first. Only the first `ranked` may be hotspots."""
+    """Cell-sized boxes, best first, as arrays of shape (boxes,). Only the first `ranked` may be hotspots."""
 
     u: Floats  # lattice coordinates of each lower left corner; whole numbers for grid cells
     v: Floats
@@ -28,7 +28,9 @@ class Ranking:
     def of_cells(
         cls, grid: Grid, prediction: Prediction, rng: np.random.Generator, excluded: Mask | None = None
     ) -> Self:
-        """Ties that the model does not break fall at random: in index order they would favour one side of the city."""
+        """The grid layout. Ties that the model does not break are broken at random, since index order would favour one
+        side of the city.
+        """
         eligible = prediction.expected > 0
         if excluded is not None:
             eligible &= ~excluded
@@ -42,15 +44,15 @@ class Ranking:
         return len(self.u)
 
     def best(self) -> "Ranking":
-        """Without the boxes that are not ranked."""
+        """The same ranking without the unranked boxes."""
         kept = slice(self.ranked)
         columns = {name: values[kept] for name, values in self.columns.items()}
         return Ranking(self.u[kept], self.v[kept], self.area[kept], self.expected[kept], self.ranked, columns)
 
     def top(self, coverage: Coverage, whole: float, cell: Cell, among: Mask | None = None) -> Ints:
-        """Positions of the boxes taken in rank order until the next would exceed the coverage.
+        """The indices of the boxes that are taken, best first, until the next would exceed the coverage.
 
-        `whole` is the area that a fraction is of, and `among` limits the choice.
+        `whole` is the area in m2 that a fractional coverage refers to. `among` limits the choice to some boxes.
         """
         candidates = np.arange(self.ranked) if among is None else np.flatnonzero(among[: self.ranked])
         return candidates[: coverage.boxes_within(self.area[candidates], whole, cell)]
@@ -59,7 +61,7 @@ class Ranking:
         return cell_ids(self.u[positions], self.v[positions])
 
     def holding(self, u: Floats, v: Floats) -> Ints:
-        """The position of the box that holds each point, or -1. A box includes its lower and left edges."""
+        """The index of the box that holds each point (u, v), or -1. A box includes its lower and left edges."""
         found = np.full(len(u), -1)
         if len(self) and len(u):
             # Boxes never overlap, so each lattice cell holds the corner of one at most, and four can reach a point.
@@ -75,5 +77,7 @@ class Ranking:
 
 
 def cell_ids(u: Floats, v: Floats) -> list[str]:
-    """Row and column, the same in every forecast with the same boundary and cell. A free box's have decimals."""
+    """Ids such as r25c50, from row and column. They are stable for one boundary and cell size. Free boxes have
+    decimals.
+    """
     return [f"r{row:.9g}c{column:.9g}" for row, column in zip(v.round(2).tolist(), u.round(2).tolist(), strict=True)]

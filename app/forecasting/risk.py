@@ -11,11 +11,11 @@ RISK_BANDWIDTH = "200m"
 
 
 def risk_bandwidth(grid: Grid, bandwidth: str = RISK_BANDWIDTH) -> float:
-    """At least half a cell: a narrower kernel, taken at the cells' centres, would miss the events between them."""
+    """The bandwidth in metres, raised to half a cell: a narrower kernel would miss events between cell centres."""
     return max(parse_length(bandwidth), grid.lattice.cell.width / 2, grid.lattice.cell.height / 2)
 
 
 def risk_map(grid: Grid, x: Floats, y: Floats, weights: Floats, bandwidth: float) -> Floats:
-    """A Gaussian KDE over the grid's cells, scaled to add up to the events' total weight."""
+    """A Gaussian kernel density estimate (KDE), shape (cells,), scaled to add up to the events' total weight."""
     mass = grid.values(gaussian_sum(grid.lattice, x, y, bandwidth, weights)) * grid.areas
     return mass * (weights.sum() / mass.sum()) if len(x) else np.zeros(len(grid))

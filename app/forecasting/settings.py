@@ -61,12 +61,12 @@ class ForecastSettings(BaseModel):
             raise InvalidInput(f"Parameter {problem['field']}: {problem['message']}", field="parameters") from None
 
     def for_model(self, model: str) -> Self:
-        """The same grid and seed for another model, with that model's defaults."""
+        """Settings for another model: the same grid and seed, with that model's default parameters."""
         if model == self.model:
             return self
         covariate = self.covariate if model in TAKE_COVARIATES else None
         return self.model_copy(update={"model": model, "parameters": {}, "indicators": [], "covariate": covariate})
 
     def spelled_out(self) -> Self:
-        """With every default written in, so that a stored forecast still says what it used if defaults change."""
+        """With every default filled in, so that a stored forecast records what it used even if defaults change."""
         return self.model_copy(update={"parameters": self.build().model_dump(mode="json")})

@@ -1,4 +1,4 @@
-"""Shifts: weekly masks on the local wall clock."""
+"""Shifts, as masks over the minutes of the week in local time."""
 
 import re
 from collections.abc import Sequence
@@ -46,7 +46,7 @@ class Shift:
 
     @classmethod
     def covering(cls, start: float, end: float) -> Self:
-        """The minutes of the week that [start, end) falls on."""
+        """A shift made of the minutes of the week that [start, end) covers."""
         on = np.zeros(_MINUTES)
         on[np.arange(round((start - _MONDAY) / 60), round((end - _MONDAY) / 60)) % _MINUTES] = 1
         return cls("window", on)
@@ -70,7 +70,9 @@ class Shift:
         return so_far(end) - so_far(start)
 
     def share_of(self, events: Events, start: float = -np.inf, end: float = np.inf) -> Floats:
-        """How much of each event falls in the shift and in [start, end), when spread over its span."""
+        """The fraction of each event that falls both in the shift and in [start, end), taking it as uniform over its
+        span.
+        """
         share = self.on[((events.t - _MONDAY) % WEEK // 60).astype(np.int64)]
         share *= (events.t >= start) & (events.t < end)
         spread = events.until > events.t

@@ -1,4 +1,4 @@
-"""Elastic-net Poisson regression (eq. 2.9) by proximal quasi-Newton steps."""
+"""Elastic-net Poisson regression (Flaxman et al. 2019, eq. 2.9), solved by proximal quasi-Newton steps."""
 
 import warnings
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from scipy import linalg
 from app.forecasting.design import DenseDesign, FactoredDesign
 from app.spatial.arrays import Floats
 
-_REFRESH_AT = 0.5  # the curvature is rebuilt once the fitted means have moved by this share
+_REFRESH_AT = 0.5  # the Hessian is recomputed once the fitted means have changed by this fraction
 _SUFFICIENT_DECREASE = 1e-4
 
 
@@ -31,11 +31,11 @@ def fit_poisson(
     max_iterations: int = 200,
     tolerance: float = 1e-9,
 ) -> PoissonFit:
-    """Minimise mean(exp(eta) - counts * eta) + l1 |w|_1 + l2 |w|_2^2, where eta = offset + X w.
+    """Minimises mean(exp(eta) - counts * eta) + l1 |w|_1 + l2 |w|_2^2, where eta = offset + X w.
 
-    `counts` has the shape of X w and a positive sum. The intercept is not penalised; the penalties
-    are one number, or one for each other coefficient. The fit has converged when a step promises to gain
-    less than `tolerance` in log likelihood for each event.
+    `counts` has the shape of X w and a positive sum. The intercept is not penalised. Each penalty is one number, or one
+    for each other coefficient. The fit has converged when a step is predicted to gain less than `tolerance` in log
+    likelihood per event.
     """
     lasso, ridge = (np.concatenate([[0.0], np.broadcast_to(p, design.size - 1)]) for p in (l1, l2))
     rows = counts.size
@@ -138,6 +138,7 @@ def bounded_mean(eta: Floats, ceiling: float) -> Floats:
 
 
 def convergence_warnings(fit: PoissonFit, mend: str) -> tuple[str, ...]:
+    """A warning if the fit did not converge. `mend` names the setting to change."""
     if fit.converged:
         return ()
     return (f"The fit did not converge in {fit.iterations} iterations. {mend}",)

@@ -1,4 +1,4 @@
-"""Searching for better settings with Optuna, and deciding whether the winner has earned its place."""
+"""Searching for better settings with Optuna, and checking the winner on held-out periods."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -25,14 +25,16 @@ Choices = dict[str, float]
 
 @dataclass(frozen=True)
 class Axis:
-    """Grid search tries `values`; Bayesian search, anything from the least to the greatest."""
+    """One searched parameter. Grid search tries `values`; Bayesian search tries anything between the first and the
+    last.
+    """
 
     values: tuple[float, ...]
     kind: Literal["linear", "log", "integer"] = "log"
     unit: str = ""
 
 
-# The ranges of the paper's Table A1, in metres. A model is searched on those that it has.
+# The ranges in Table A1 of Flaxman et al. (2019), in metres. Only the parameters that a model has are searched.
 HYPERPARAMETERS = {
     "bandwidth": Axis((40, 76, 152, 300), unit="m"),
     "lags": Axis((1, 3, 6, 12), "integer"),
@@ -54,6 +56,10 @@ GEOMETRY = {
 
 @dataclass(frozen=True)
 class Space:
+    """The settings that a tuning may try, starting from `base`. `with_geometry` adds the cell's size, shape and
+    rotation.
+    """
+
     base: ForecastSettings
     with_geometry: bool = True
 
@@ -68,9 +74,10 @@ class Space:
         return own | (GEOMETRY if self.with_geometry else {})
 
     def propose(self, search: Search, earlier: Sequence[tuple[Choices, float | None]]) -> Choices | None:
-        """The next choices to try, given each earlier trial and its score if it has one. None once a grid is spent.
+        """The next values to try, given the earlier trials and their scores. None once a grid search has tried
+        everything.
 
-        The study is rebuilt from the trials each time, so any worker can take the next step.
+        The Optuna study is rebuilt from the trials each time, so any worker can run the next one.
         """
         import optuna
         from optuna.distributions import BaseDistribution, FloatDistribution, IntDistribution
@@ -113,7 +120,7 @@ class Space:
 def split_periods(
     evidence: Evidence, end: float, validation: Validation, periods: int, holdout: int
 ) -> tuple[list[float], list[float]]:
-    """Starts of the windows to search on, and of the latest ones, which the search never sees."""
+    """The starts of the windows to search on, and of the latest `holdout` windows, which the search never sees."""
     held_out = evidence.starts(end, holdout)
     unseen_from = evidence.horizon.after(end, -holdout)
     if validation == "recent":
@@ -141,13 +148,14 @@ class Result:
     hits: float
 
     def beats(self, other: "Result") -> bool:
-        """Larger cells raise PEI by lowering the best possible, so the winner must not catch fewer either."""
+        """Larger cells raise PEI just by lowering the best possible, so a winner must also catch no fewer events."""
         return self.score > other.score and self.hits >= other.hits
 
 
 def evaluate(
     evidence: Evidence, settings: ForecastSettings, starts: Sequence[float], area: float, metric: Metric, layout: Layout
 ) -> Result:
+    """Scores the settings on the windows at `starts`, with hotspots of `area` m2."""
     tallies: list[Tally] = []
     for start in starts:
         outcome = evidence.outcome(start, settings)

@@ -22,6 +22,8 @@ _MOST_BINS = 24
 
 @dataclass(frozen=True, eq=False)
 class Empirical:
+    """Semivariances at each lag. Lags are in metres for space, and in periods for time."""
+
     lags: Floats
     semivariances: Floats
 
@@ -47,6 +49,8 @@ class Variogram:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """The best-fitting variogram, with the points that it was fitted to."""
+
     best: Variogram
     empirical: Empirical
     squared_errors: dict[str, float]  # of each form
@@ -94,7 +98,7 @@ def temporal_semivariogram(maps: Floats, reach: int) -> Empirical:
 
 
 def fit_variogram(empirical: Empirical) -> Fit:
-    """Each form by ordinary least squares, with a nugget and a partial sill that are not negative."""
+    """Fits each form by least squares, with a non-negative nugget and partial sill, and keeps the best."""
     fits = {form: _fit_form(form, empirical) for form in FORMS}
     best = min(fits.values(), key=lambda fit: fit[0])[1]
     return Fit(best, empirical, {form: error for form, (error, _) in fits.items()})
@@ -110,8 +114,8 @@ def _fit_form(form: str, empirical: Empirical) -> tuple[float, Variogram]:
         (nugget, rise), error = nnls(design, empirical.semivariances / scale)
         return float(error * scale) ** 2, Variogram(form, float(nugget * scale), float(rise * scale), float(reach))
 
-    # A line that levels off is no valid model on a plane. One that rises for twice the longest lag is valid
-    # on a disc of that radius, which holds any kriging neighbourhood.
+    # A linear variogram with a sill is not valid in two dimensions. One that keeps rising for twice the longest lag
+    # is valid within that distance, which covers any kriging neighbourhood.
     longest = 2 * lags[-1]
     if form == "linear":
         return at(longest)

@@ -14,13 +14,15 @@ from app.spatial.arrays import Floats, Ints
 from app.spatial.units import METRES
 
 REACH = 5  # bandwidths; beyond, a kernel is under 4e-6 and may be left out
-_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2  # Chebyshev's, on [0, 1]
+_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2  # Chebyshev nodes on [0, 1]
 _FROM_NODES = np.linalg.inv(np.vander(_NODES))
 _FEWEST_TIMES, _MOST_TIMES = 24, 256
 
 
 @dataclass(frozen=True)
 class Bandwidths:
+    """Standard deviations of the Gaussian kernels, in metres and seconds."""
+
     space: float = METRES["mi"] / 4
     time: float = 14 * DAY
 
@@ -30,17 +32,19 @@ def gaussian(offset: NDArray[Any], bandwidth: float) -> Floats:
 
 
 def _of_squared(squared: NDArray[Any], bandwidth: float) -> NDArray[Any]:
-    """In place. The floor keeps clear of subnormal numbers, which are many times slower."""
+    """The Gaussian kernel of squared offsets, in place. The floor avoids subnormal numbers, which are many times
+    slower.
+    """
     squared *= -0.5 / float(bandwidth) ** 2
     return np.exp(np.maximum(squared, -60, out=squared), out=squared)
 
 
 class TimeKernel:
-    """Sums l(t, t_j) over weighted leaders j, at each distinct time t of the targets.
+    """Sums the time kernel l(t, t_j) over weighted leading events j, at each distinct time t of the targets.
 
-    Over half a bandwidth the sum is smooth, apart from the steps that leaders within that stretch add to a forward
-    kernel. So where times are dense, it is taken at six nodes and interpolated, to 2e-7, and only those leaders are
-    summed one by one.
+    Over half a bandwidth the sum is smooth, except for the steps that leading events in that interval add to a forward
+    kernel. So where times are dense, the smooth part is evaluated at six Chebyshev nodes and interpolated, to within
+    2e-7. Only the events in the interval are summed one by one.
     """
 
     def __init__(self, times: Ints, bandwidth: float, forward: bool) -> None:
@@ -56,7 +60,9 @@ class TimeKernel:
             first = part.stop
 
     def sums(self, weights: Floats, t: Ints, last: Ints) -> Floats:
-        """(leaders, k) weights give (times, k) sums. Leaders are sorted by `last`, which is `t` unless forward."""
+        """Weights of shape (leaders, k) give sums of shape (times, k). Leaders are sorted by `last`, which is `t`
+        unless forward.
+        """
         bandwidth, reach = self._bandwidth, int(REACH * self._bandwidth)
         table = np.empty((len(self.times), weights.shape[1]))
         for part, interpolation in self._groups:
@@ -77,7 +83,7 @@ class TimeKernel:
 
 
 def time_margins(pairing: Pairing, bandwidth: float) -> tuple[Floats, Floats]:
-    """The sums of L over each target's row and each partner's column."""
+    """The row sums (targets,) and column sums (partners,) of the time kernel matrix L."""
     targets, partners, forward = pairing.targets, pairing.partners, pairing.forward
     last = partners.last if forward else partners.t
     order = np.argsort(last, kind="stable")
@@ -95,20 +101,23 @@ def time_margins(pairing: Pairing, bandwidth: float) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class KernelSums:
-    """Of K_ij = k(s_i, s_j) and L_ij = l(t_i, t_j), over targets i and partners j. For one type, i = j is included."""
+    """Sums of K_ij = k(s_i, s_j) and L_ij = l(t_i, t_j), over targets i and partners j. For one type, i = j is
+    included.
+    """
 
-    joint: Floats  # of K L, in each deal
+    joint: Floats  # (permutations,): the sum of K_ij L_ij
     space_rows: Floats
     space_columns: Floats
     space_squares: float
-    own: Floats  # for each target, its row of K L in the first deal
+    own: Floats  # (targets,): each one's row sum of K L in the batch's first order
     at_any_time: Floats  # the same row, averaged over all the targets' times
 
 
 def kernel_sums(pairing: Pairing, bandwidths: Bandwidths, orders: Orders, report: Report = unwatched) -> KernelSums:
-    """Leaders keep their times, so a table of (target, time) serves every deal with one look-up a target.
+    """The sums for a batch of permutations.
 
-    With one type both ends of a pair move, so each deal takes a pass over the pairs that are close in space.
+    With two types, the leading events keep their times, so one table of (target, time) serves every permutation. With
+    one type both events of a pair move, so each permutation needs a pass over the pairs that are close in space.
     """
     n = len(pairing.targets)
     kernel = TimeKernel(pairing.targets.t, bandwidths.time, pairing.forward)

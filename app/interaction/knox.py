@@ -10,23 +10,23 @@ from app.interaction.patterns import Pairing
 from app.interaction.shuffles import Orders, Report, over_deals, p_value, unwatched
 from app.spatial.arrays import Floats
 
-FEWEST_EXPECTED = 5  # pairs; with fewer, a ratio is noise
+FEWEST_EXPECTED = 5  # pairs; with fewer, the excess risk is too noisy to report
 
 
 @dataclass(frozen=True, eq=False)
 class PairCounts:
-    """At [s, t], the pairs within `distances[s]` and `lags[t]`, limits included."""
+    """Cumulative pair counts: at [s, t], the pairs within `distances[s]` metres and `lags[t]` seconds, inclusive."""
 
     distances: Floats
     lags: Floats
-    dealt: Floats  # (deals, distances, lags), the observed deal first
+    dealt: Floats  # (1 + permutations, distances, lags); the observed counts are first
     close_in_space: Floats
     close_in_time: Floats
     pairs: int
 
     @property
     def expected(self) -> Floats:
-        """N_s N_t / N, which is the mean over all shuffles."""
+        """N_s N_t / N, the mean over all permutations; shape (distances, lags)."""
         return np.outer(self.close_in_space, self.close_in_time) / self.pairs
 
     def excess_risk(self) -> Floats:
@@ -42,6 +42,7 @@ def count_pairs(
     rng: np.random.Generator,
     report: Report = unwatched,
 ) -> PairCounts:
+    """Counts close pairs at every distance (metres) and lag (seconds), as observed and in each permutation."""
     radii, windows = np.unique(np.asarray(distances, float)), np.unique(np.asarray(lags, float))
     in_space = np.zeros(len(radii))
 
@@ -92,7 +93,9 @@ def knox(counts: PairCounts, distance: float, lag: float) -> Knox:
 
 @dataclass(frozen=True, eq=False)
 class NearRepeats:
-    """Each band runs from above the limit before it to its own."""
+    """The near-repeat table, with arrays of shape (distances, lags). A band runs from above the previous limit to its
+    own.
+    """
 
     observed: Floats
     expected: Floats

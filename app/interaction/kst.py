@@ -1,4 +1,4 @@
-"""The kernel space-time interaction test of Flaxman, Neill and Smola (2014)."""
+"""The kernel space-time (KST) interaction test of Flaxman, Neill and Smola (2014)."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from app.interaction.patterns import Pairing
 from app.interaction.shuffles import Orders, Report, over_deals, p_value, unwatched
 from app.spatial.arrays import Floats
 
-_NO_PAIRS = 1e-3  # kernel-weighted; what is left below this is rounding and the kernels' far tails
+_NO_PAIRS = 1e-3  # kernel-weighted pairs; less than this is only rounding and the kernels' far tails
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,8 +17,8 @@ class Kst:
     statistic: float
     p_value: float
     excess_risk: float  # the kernel-weighted close pairs beyond chance, as a share of those expected
-    margin: float  # 1.96 standard deviations of that over the shuffles
-    witness: Floats  # each target's part of those pairs beyond chance
+    margin: float  # 1.96 standard deviations of that over the permutations
+    witness: Floats  # (targets,): each one's contribution to the excess pairs
 
 
 def kst(

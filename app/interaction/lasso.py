@@ -1,7 +1,7 @@
-"""The screen's second step: do the selected types predict the target in later periods, and better than all types?
+"""Validating a screen: do the selected types predict the target in later periods, and better than all types together?
 
-A row is a square of ground in a period, and its label is whether a target event fell there. Each type gives one
-feature: its forward kernel sum at the square's centre when the period starts.
+It fits L1-penalised logistic regressions. A row is a grid square in a period, and its label is whether a target event
+fell there. Each type gives one feature: its forward kernel sum at the square's centre when the period starts.
 """
 
 import math
@@ -32,6 +32,8 @@ _INVERSE_PENALTIES = (0.003, 0.01, 0.03, 0.1, 1.0)
 
 @dataclass(frozen=True)
 class Scored:
+    """One model's coefficients, and its receiver operating characteristic (ROC) on the held-out periods."""
+
     offered: list[str]
     coefficients: dict[str, float]  # of standardised features; those that the penalty set to zero are left out
     true_positive_rates: list[float]  # at FALSE_POSITIVE_RATES
@@ -56,7 +58,10 @@ def validate(
     seed: int,
     report: Report = unwatched,
 ) -> Validation:
-    """The types are screened again, and the penalty is chosen, on the training periods alone."""
+    """Trains on the first three quarters of the periods and scores on the rest.
+
+    The screen and the choice of penalty are repeated on the training periods alone, so neither sees the held-out ones.
+    """
     rng = np.random.default_rng(seed)
     side = max(bandwidths.space, math.sqrt(boundary.envelope.area / _MOST_SQUARES))
     grid, period = Grid.over(boundary, Cell(side, side)), max(1, round(bandwidths.time / 2 / DAY)) * DAY
@@ -102,7 +107,7 @@ def _between(pattern: Pattern, start: float, end: float) -> Pattern:
 
 
 def _sampled(labels: Mask, rng: np.random.Generator) -> Ints:
-    """Flat indices in time order. Thinning each class at random changes only the intercept, and no rate."""
+    """A random sample of each class, as flat indices in time order. Sampling by class changes only the intercept."""
     classes = np.flatnonzero(labels), np.flatnonzero(~labels)
     if min(map(len, classes)) < FEWEST_EVENTS:
         raise NotEnoughData(f"training and scoring each need {FEWEST_EVENTS} squares with a target event, and without")
@@ -141,7 +146,7 @@ def _fit(x: NDArray[np.float32], y: Mask) -> Floats:
 
 
 def _roc(y: Mask, scores: Floats) -> tuple[list[float], float]:
-    """Tied scores are taken in random order, on average: the curve is straight between its corners."""
+    """True positive rates at FALSE_POSITIVE_RATES, and the area under the curve. Ties are interpolated linearly."""
     from sklearn.metrics import auc, roc_curve
 
     false, true, _ = roc_curve(y, scores)

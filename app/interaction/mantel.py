@@ -18,7 +18,7 @@ class Mantel:
 
 
 def mantel(pairing: Pairing, permutations: int, rng: np.random.Generator, report: Report = unwatched) -> Mantel:
-    """Of distances and absolute lags, so it has no direction. Every pair counts, however far apart."""
+    """The classical test, on distances and absolute time lags. It has no direction, and every pair counts."""
     space, time = np.zeros((2, 2))
 
     def products(orders: Orders, report: Report) -> Floats:
@@ -27,7 +27,7 @@ def mantel(pairing: Pairing, permutations: int, rng: np.random.Generator, report
         for _, _, distance, signed in lagged_pairs(pairing, np.inf, orders, report):
             lags = np.abs(signed, out=signed).astype(float)
             total += distance @ lags
-            # Every deal holds the same lags in another order, so any one gives their moments.
+            # Every permutation has the same lags in another order, so any one gives their moments.
             space[:] += distance.sum(), distance @ distance
             time[:] += lags[:, 0].sum(), lags[:, 0] @ lags[:, 0]
         return total
@@ -38,7 +38,7 @@ def mantel(pairing: Pairing, permutations: int, rng: np.random.Generator, report
 def kernel_mantel(
     pairing: Pairing, bandwidths: Bandwidths, permutations: int, rng: np.random.Generator, report: Report = unwatched
 ) -> Mantel:
-    """Of the Gaussian kernels: KST without its centring."""
+    """The test on Gaussian kernels of distance and lag. It is the KST test without the centring."""
     n, space = len(pairing.targets), np.zeros(2)
 
     def products(orders: Orders, report: Report) -> Floats:
@@ -56,7 +56,7 @@ def kernel_mantel(
 
 
 def _correlated(products: Floats, space: Floats, time: Floats, pairs: int) -> Mantel:
-    """`space` and `time` each hold a sum and a sum of squares."""
+    """Pearson's r from the sums of products. `space` and `time` each hold a sum and a sum of squares."""
     spreads = [squares - total**2 / pairs for total, squares in (space, time)]
     if any(spread <= 1e-6 * max(squares, 1) for spread, (_, squares) in zip(spreads, (space, time), strict=True)):
         return Mantel(0.0, 1.0)

@@ -1,4 +1,4 @@
-"""Streams of the pairs that are close in space, with their time lags in every deal."""
+"""Iterating over the pairs of events that are close in space, with their time lags in every permutation."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -16,7 +16,10 @@ _LAGS_AT_ONCE = 120_000  # so that a batch stays in the processor's cache
 def lagged_pairs(
     pairing: Pairing, radius: float, orders: Orders, report: Report = unwatched
 ) -> Iterator[tuple[Ints, Ints, Floats, NDArray[Any]]]:
-    """Batches of (target, partner, distance, the target's time less the partner's with a column per deal)."""
+    """Yields batches of (target index, partner index, distance, lags), for pairs within `radius` metres.
+
+    `lags` has shape (pairs, permutations), and is the target's time minus the partner's, in seconds.
+    """
     targets, partners = pairing.targets, pairing.partners
     origin = min(targets.t[0], partners.t[0])
     narrow = np.int32 if max(targets.t[-1], partners.t[-1]) - origin < 2**31 else np.int64  # half the memory traffic
@@ -41,9 +44,10 @@ def lagged_pairs(
 def close_pairs(
     pairing: Pairing, radius: float, window: float, orders: Orders, report: Report = unwatched
 ) -> Iterator[tuple[Floats, Ints, Ints, Ints]]:
-    """Batches of (the distances of pairs within `radius`, pair, deal, lag).
+    """Yields batches of (distances, pair, permutation, lag).
 
-    The last three list where one of those pairs is also within `window`, and in the right order if forward.
+    `distances` has every pair within `radius` metres. The other three list each pair and permutation in which the lag
+    is also within `window` seconds and, if forward, in the right order.
     """
     longest = longest_span(pairing)
     for i, j, distance, lags in lagged_pairs(pairing, radius, orders, report):
@@ -60,12 +64,12 @@ def longest_span(pairing: Pairing) -> int:
 
 
 def in_order(pairing: Pairing, orders: Orders, i: Ints, j: Ints, lags: NDArray[Any], longest: int) -> Mask:
-    """Where the earlier event of a pair is over before the later begins, and is the leader if there are two types."""
+    """Where the earlier event of a pair ends before the later begins, and is the leading one if there are two types."""
     partners = pairing.partners
     if not pairing.one_type:
         return lags > (partners.last[j] - partners.t[j])[:, None]
     ordered = np.abs(lags) > longest
-    # Only short lags are in doubt. A span goes where its time goes.
+    # Only lags shorter than the longest span need checking. A span is permuted together with its time.
     pair, deal = np.divmod(np.flatnonzero(~ordered), orders.shape[1])
     lag = lags[pair, deal]
     earlier = orders[np.where(lag > 0, j[pair], i[pair]), deal]

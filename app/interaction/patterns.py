@@ -35,7 +35,11 @@ class TypedEvents(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """Sorted by `t`. An event is before a moment only if its `last` second is, so a date lasts its whole day."""
+    """A space-time point pattern, as arrays of shape (n,) sorted by `t`.
+
+    `last` is each event's last possible second. An event is before a moment only if that is, so a date lasts its whole
+    day.
+    """
 
     x: Floats
     y: Floats
@@ -76,9 +80,10 @@ class Pattern:
 
 @dataclass(frozen=True, eq=False)
 class Pairing:
-    """Each target with each leader or, with no leaders, each two targets once.
+    """The pairs that a test sums over: each target with each leading event, or each two targets if there are no
+    leaders.
 
-    If `forward`, a pair is close in time only when its leader is before its target.
+    If `forward`, a pair counts as close in time only when its leading event comes first.
     """
 
     targets: Pattern
@@ -91,6 +96,7 @@ class Pairing:
 
     @property
     def partners(self) -> Pattern:
+        """The events that targets are paired with."""
         return self.targets if self.leaders is None else self.leaders
 
     @property
@@ -99,7 +105,7 @@ class Pairing:
         return n * (n - 1) // 2 if self.leaders is None else n * len(self.leaders)
 
     def within_budget(self, radius: float, pairs: float, targets: int) -> Self:
-        """The latest stretch of time with at most so many targets, and about so many pairs within `radius`."""
+        """Only the latest events: at most `targets` targets, and about `pairs` pairs within `radius` metres."""
         from scipy.spatial.distance import cdist
 
         probes = (p.places[:: len(p) // _PROBES + 1] for p in (self.targets, self.partners))
@@ -109,14 +115,15 @@ class Pairing:
             return self
         latest = self.targets[-keep:]
         leaders = self.leaders and self.leaders.since(latest.t[0])
-        # Leaders that all came earlier stay: a test of nothing would fail, and this one finds nothing.
+        # If every leading event is earlier than that, keep them: the test then finds nothing, rather than failing.
         return type(self)(latest, leaders or self.leaders, self.forward)
 
 
 def tiles(targets: Pattern, partners: Pattern, radius: float) -> Iterator[tuple[Ints, Ints, Floats]]:
-    """(rows, columns, squared distances) for compact groups of targets and the partners that may be in reach.
+    """Yields blocks of the distance matrix as (rows, columns, squared distances).
 
-    Together the tiles hold every pair within `radius`. Columns are in the partners' order.
+    Rows are a compact group of targets, and columns the partners that may be within `radius` of them, in their own
+    order. Together the blocks hold every pair within `radius`.
     """
     from scipy.spatial.distance import cdist
 

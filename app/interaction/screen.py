@@ -1,4 +1,4 @@
-"""The screen: which types of event come before a target type, nearby."""
+"""Screening for leading indicators: which types of event tend to come before a target type, nearby."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from app.interaction.shuffles import PERMUTATIONS, Report, stretch, unwatched
 
 FEWEST_EVENTS = 20
 FALSE_DISCOVERY_RATE = 0.05
-# What keeps a test to about a minute. A pair that is visited in every shuffle costs far more than one in a table.
+# Limits that keep a test to about a minute. Pairs of one type are visited in every permutation, so they cost more.
 VISITED_PAIRS, TABLED_PAIRS, MOST_TARGETS = 4e7, 1e9, 50_000
 
 _QUICK_TARGETS, _QUICK_HISTORY, _QUICK_LEADERS = 2500, 3 * 365 * DAY, 5
@@ -20,6 +20,8 @@ _QUICK_TARGETS, _QUICK_HISTORY, _QUICK_LEADERS = 2500, 3 * 365 * DAY, 5
 
 @dataclass(frozen=True, eq=False)
 class Indicator:
+    """One candidate's test. `q_value` is its p-value adjusted for the false discovery rate (Benjamini-Hochberg)."""
+
     name: str
     pairing: Pairing
     statistic: float
@@ -34,7 +36,7 @@ class Indicator:
 
 
 def affordable(pairing: Pairing, bandwidths: Bandwidths) -> Pairing:
-    """As much of the latest data as a kernel test takes."""
+    """Only as many of the latest events as a kernel test can handle in about a minute."""
     pairs = VISITED_PAIRS if pairing.one_type else TABLED_PAIRS
     return pairing.within_budget(REACH * bandwidths.space, pairs, MOST_TARGETS)
 
@@ -47,9 +49,10 @@ def screen(
     seed: int,
     report: Report = unwatched,
 ) -> list[Indicator]:
-    """Forward KST of each candidate with enough events, largest excess risk first. None is the target's own past.
+    """A forward KST test of each candidate that has enough events, largest excess risk first.
 
-    Every candidate meets the same shuffles, so its p-value does not depend on which others are tested.
+    A candidate of None is the target's own past. All get the same permutations, so a p-value does not depend on the
+    other candidates.
     """
     from scipy.stats import false_discovery_control
 
@@ -72,7 +75,7 @@ def screen(
 
 
 def permutations_for(candidates: int) -> int:
-    """The fewest with which a lone leader among so many candidates can be selected."""
+    """The fewest permutations with which one true indicator among so many candidates can be selected."""
     return int(np.ceil(candidates / FALSE_DISCOVERY_RATE))
 
 

@@ -1,4 +1,4 @@
-"""The null hypothesis: the targets' times are dealt out again among their places."""
+"""Permutation tests. The null hypothesis permutes the target events' times, keeping their locations."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -11,16 +11,16 @@ from app.spatial.arrays import Floats
 PERMUTATIONS = 500
 _ENTRIES_AT_ONCE = 26_000_000
 
-Orders = NDArray[np.int32]  # (targets, deals): whose time each target gets in each deal
-Report = Callable[[float], None]  # is told the share done
+Orders = NDArray[np.int32]  # (targets, permutations): the index of the time that each target gets
+Report = Callable[[float], None]  # called with the fraction of the work that is done
 
 
 def unwatched(share: float) -> None:
-    """For callers that show no progress."""
+    """A progress callback that does nothing."""
 
 
 def deals(count: int, permutations: int, rng: np.random.Generator) -> Iterator[Orders]:
-    """The observed order and then the shuffles, in batches of bounded size."""
+    """Batches of shape (count, orders), of bounded size. The observed order is first, and random permutations follow."""
     width = max(1, min(_ENTRIES_AT_ONCE // count, 1024))
     for first in range(0, permutations + 1, width):
         orders = np.tile(np.arange(count, dtype=np.int32), (min(width, permutations + 1 - first), 1))
@@ -36,7 +36,7 @@ def over_deals(
     rng: np.random.Generator,
     report: Report = unwatched,
 ) -> Floats:
-    """The statistic of each deal along axis 0, the observed one first."""
+    """The statistic for the observed order and then for each permutation, along axis 0."""
     parts, done = [], 0
     for orders in deals(count, permutations, rng):
         width = orders.shape[1]
@@ -46,11 +46,11 @@ def over_deals(
 
 
 def stretch(report: Report, first: float, length: float) -> Report:
-    """Progress through one part of a longer job."""
+    """A callback for one part of a longer job: it maps 0 to 1 onto `first` to `first + length`."""
     return lambda share: report(first + length * share)
 
 
 def p_value(values: Floats) -> Floats:
-    """(b + 1) / (m + 1), where b of the m shuffles reach the observed value. Rounding does not break a tie."""
+    """(b + 1) / (m + 1), where b of the m permutations reach the observed value, `values[0]`. Near ties count as ties."""
     slack = 1e-10 * np.abs(values).max(axis=0)
     return np.mean(values >= values[0] - slack, axis=0)

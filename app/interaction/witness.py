@@ -1,4 +1,4 @@
-"""Where and when an interaction lies: the witness function, summed over squares of ground and periods."""
+"""Where and when an interaction lies: the KST witness function, summed over grid squares and periods."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from app.spatial.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """The largest excess first. Fields that were summed over come from a patch's first event and mean nothing."""
+    """Squares, periods or both, largest excess first. A field that was summed over has no meaning."""
 
     x: Floats  # the square's centre
     y: Floats

@@ -1,4 +1,4 @@
-"""Marching squares, and how far a hotspot map strays from a reference: step 5 and eq. 1 of MSKDE."""
+"""Contours by marching squares, and the hotspot anomaly index: step 5 and eq. 1 of Queiroz Neto et al. (2016)."""
 
 from itertools import pairwise
 
@@ -13,7 +13,7 @@ from app.spatial.polygons import repaired
 
 
 def bands(field: Field, levels: Floats, boundary: shapely.Geometry) -> list[shapely.MultiPolygon]:
-    """For each ascending level, the ground inside the boundary that is above it and not above the next."""
+    """For each ascending level, the area inside the boundary that is above it and not above the next."""
     marcher = contour_generator(z=field.values, fill_type=FillType.ChunkCombinedOffsetOffset)
     result = []
     for lower, upper in pairwise([*levels, np.inf]):
@@ -31,7 +31,7 @@ def bands(field: Field, levels: Floats, boundary: shapely.Geometry) -> list[shap
 
 
 def hotspot_anomaly_index(reference: Mask, hot: Mask) -> float:
-    """HAI = 100 m / n, where the reference map has n hot cells and `hot` classes m of its cells otherwise.
+    """HAI = 100 m / n, where the reference map has n hot cells and the two maps disagree on m cells.
 
     `hot` says, for the centre of each reference cell, whether the map being judged has it in a hotspot.
     """

@@ -1,4 +1,4 @@
-"""Kernel density on a lattice, and rules for its bandwidth: steps 2 and 3 of MSKDE (Queiroz Neto et al., 2016)."""
+"""Kernel density on a lattice, and rules for its bandwidth: steps 2 and 3 of Queiroz Neto et al. (2016)."""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,12 +16,12 @@ from app.spatial.units import Cell
 
 Kernel = Literal["quartic", "gaussian"]
 
-# A quartic's bandwidth is its radius and a Gaussian's its standard deviation. These multiples spread a point alike.
+# A quartic's bandwidth is its radius and a Gaussian's its standard deviation. These factors give equal variance.
 SPREAD = {"quartic": 1.0, "gaussian": 1 / math.sqrt(8)}
 _PEAK = {"quartic": 3 / math.pi, "gaussian": 1 / (2 * math.pi)}
 _M2_PER_KM2 = 1e6
 
-# Each is some seconds of one core.
+# Each limit is a few seconds of work on one core.
 _MAX_QUARTIC_SPANS = 100_000_000
 _MAX_GAUSSIAN_PRODUCTS = 200_000_000_000
 _SPANS_AT_ONCE = 24_000
@@ -48,7 +48,7 @@ class Field:
         return cls(lattice, values)
 
     def at(self, x: Floats, y: Floats) -> Floats:
-        """Between the centres the field is bilinear, as marching squares takes it to be along a cell's edges."""
+        """The density at any points, by bilinear interpolation between cell centres, which matches marching squares."""
         lattice = self.lattice
         u, v = lattice.to_lattice(x, y)
         u, v = (u - 0.5).clip(0, lattice.columns - 1.001), (v - 0.5).clip(0, lattice.rows - 1.001)
@@ -61,14 +61,14 @@ class Field:
 
 
 def field_lattice(boundary: shapely.Geometry, cell: Cell, limit: int) -> Lattice:
-    """One cell wider all round than the boundary, so that the cell centres enclose it. It allocates no raster."""
+    """A lattice that extends one cell beyond the boundary on every side, so that the cell centres enclose it."""
     inner = Lattice.covering(boundary, cell, limit=limit)
     left, bottom = inner.left - cell.width, inner.bottom - cell.height
     return replace(inner, left=left, bottom=bottom, columns=inner.columns + 2, rows=inner.rows + 2)
 
 
 def peak_of_one(bandwidth: float, kernel: Kernel) -> float:
-    """The density that one point gives at its own place."""
+    """The density in points per km2 that a single point gives at its own position."""
     return _PEAK[kernel] * _M2_PER_KM2 / bandwidth**2
 
 
@@ -92,10 +92,10 @@ def neighbour_rule(x: Floats, y: Floats, neighbours: int) -> float:
 def quartic_sum(lattice: Lattice, x: Floats, y: Floats, bandwidth: float, weights: Floats | None = None) -> Floats:
     """sum_i w_i max(0, 1 - |s - s_i|^2 / bandwidth^2)^2 at every cell centre s, as a (rows, columns) raster.
 
-    Along a row, a point's kernel is one polynomial of degree 4 over one span of columns. So its five coefficients
-    are added where the span begins and taken off where it ends, and a running sum gives each cell's polynomial:
-    a point costs as many steps as it reaches rows, not cells. Points go in strips, each with its own origin,
-    since powers of a distant origin would cancel badly.
+    Along a row, a point's kernel is a polynomial of degree 4 over one span of columns. Its five coefficients are added
+    where the span begins and subtracted where it ends, and a cumulative sum then gives each cell's polynomial. So a
+    point costs one step for each row that it reaches, rather than for each cell. Points are processed in strips, each
+    with its own origin, because powers of a distant origin lose precision.
     """
     total = np.zeros(lattice.shape)
     if not len(x):
@@ -107,7 +107,7 @@ def quartic_sum(lattice: Lattice, x: Floats, y: Floats, bandwidth: float, weight
     width, reach = math.ceil(8 * across), min(2 * up + 1, lattice.rows)
     strip = u // width
     order = np.argsort(strip * (np.ptp(v) + 1) + v)
-    # Small batches stay in the processor's cache, but each pays for a block of cells, so none is smaller than that.
+    # Small batches fit the processor's cache, but each has a fixed cost for its block of cells, hence the minimum.
     batch = max(_SPANS_AT_ONCE / reach, min(width, lattice.columns))
     for members in np.split(order, np.flatnonzero(np.diff(strip[order])) + 1):
         for part in np.array_split(members, math.ceil(len(members) / batch)):
@@ -140,7 +140,7 @@ def _add_strip(total: Floats, u: Floats, v: Floats, weights: Floats, across: flo
         np.subtract.at(steps, end, flat)
         return np.cumsum(steps, out=steps).reshape(rows, -1)
 
-    # Horner's rule in s^2. An even and an odd coefficient travel as one complex number, which halves the scattering.
+    # Horner's rule in s^2. An even and an odd coefficient share one complex number, which halves the add.at calls.
     upper, lower = np.empty(c.shape, complex), np.empty(c.shape, complex)
     upper.real, upper.imag, lower.real, lower.imag = p * pw - 2 * cw, -pw, c * cw, pw * c
     both = summed(upper)

@@ -1,4 +1,4 @@
-"""A rotatable rectangular lattice, and the grid that it makes of a boundary."""
+"""The lattice (a rotatable rectangle of cells) and the grid (those of its cells that touch a boundary)."""
 
 import math
 from dataclasses import dataclass, replace
@@ -36,6 +36,9 @@ class Lattice:
     def covering(
         cls, boundary: shapely.Geometry, cell: Cell, rotation: float = 0.0, limit: int = MAX_LATTICE_CELLS
     ) -> Self:
+        """The smallest lattice of this cell and rotation that covers a boundary in metres. Raises if it has over
+        `limit` cells.
+        """
         x, y = shapely.get_coordinates(boundary).T
         along, across = _turned(x, y, -rotation)
         columns = max(1, math.ceil(np.ptp(along) / cell.width - 1e-9))
@@ -77,7 +80,7 @@ class Lattice:
         )
 
     def subdivided(self, steps: int) -> Self:
-        """The same ground with each cell cut into `steps` x `steps`."""
+        """The same rectangle, with each cell cut into `steps` x `steps`."""
         cell = Cell(self.cell.width / steps, self.cell.height / steps)
         return replace(self, cell=cell, columns=self.columns * steps, rows=self.rows * steps)
 
@@ -87,7 +90,7 @@ class Lattice:
         return shapely.polygons(np.stack([x, y], axis=-1))
 
     def overlapping(self, u: Floats, v: Floats, ground: shapely.Geometry | None) -> Mask:
-        """Which of the boxes at (u, v) share some area with `ground`."""
+        """Which of the boxes at (u, v) overlap the geometry `ground`, which is in metres."""
         result = np.zeros(len(u), dtype=bool)
         if ground is not None:
             reach = ground.buffer(0.51 * math.hypot(self.cell.width, self.cell.height))
@@ -103,7 +106,7 @@ def _turned(x: Floats, y: Floats, degrees: float) -> tuple[Floats, Floats]:
 
 
 def clipped(boxes: Geometries, boundary: shapely.Geometry) -> Geometries:
-    """Each box cut to the boundary. Only those on its edge cost an intersection."""
+    """Each box intersected with the boundary. The intersection is computed only for boxes that cross it."""
     with PREPARED:
         shapely.prepare(boundary)
         touching = shapely.intersects(boundary, boxes)
@@ -114,7 +117,9 @@ def clipped(boxes: Geometries, boundary: shapely.Geometry) -> Geometries:
 
 
 def _intersections(boxes: Geometries, boundary: shapely.Geometry) -> Geometries:
-    """An intersection costs as much as the boundary has vertices, so both are halved until few boxes remain."""
+    """Divide and conquer: an intersection's cost grows with the boundary's vertices, so boxes and boundary are halved
+    in turn.
+    """
     if len(boxes) <= 16:
         return shapely.intersection(boxes, boundary)
     bounds = shapely.bounds(boxes)
@@ -128,7 +133,7 @@ def _intersections(boxes: Geometries, boundary: shapely.Geometry) -> Geometries:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The lattice cells that hold some of the boundary. Per-cell arrays everywhere follow `cells`."""
+    """The lattice cells that overlap the boundary. Every array of shape (cells,) is in the order of `cells`."""
 
     boundary: shapely.Geometry
     lattice: Lattice
@@ -165,7 +170,7 @@ class Grid:
 
     @cached_property
     def _positions(self) -> Ints:
-        positions = np.full(self.lattice.size + 1, -1)  # the spare slot answers for index -1
+        positions = np.full(self.lattice.size + 1, -1)  # the extra last entry maps index -1 to -1
         positions[self.cells] = np.arange(len(self))
         return positions
 
@@ -178,7 +183,7 @@ class Grid:
         return np.bincount(self.locate(x, y) + 1, weights, len(self) + 1)[1:].astype(float)
 
     def raster(self, values: Floats | Mask, fill: float = 0.0) -> Floats:
-        """Per-cell values laid out on the whole lattice."""
+        """Values of shape (cells,) laid out as a (rows, columns) raster."""
         raster = np.full(self.lattice.size, fill)
         raster[self.cells] = values
         return raster.reshape(self.lattice.shape)

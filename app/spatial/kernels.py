@@ -6,7 +6,7 @@ from app.spatial.arrays import Floats
 from app.spatial.grid import Lattice
 
 _POINTS_AT_ONCE = 2048
-# exp(-300) is nothing, yet the product of two is still a normal float: subnormals are many times slower.
+# exp(-300) is negligible, and the product of two is still a normal float. Subnormal ones are many times slower.
 _SMALLEST_EXPONENT = -300.0
 
 

@@ -1,4 +1,4 @@
-"""Where the contours go: step 4 of MSKDE."""
+"""Choosing contour levels: step 4 of Queiroz Neto et al. (2016)."""
 
 import math
 from dataclasses import dataclass
@@ -51,7 +51,7 @@ class Levels:
         return cls(breaks or "natural", (levels or DEFAULT_LEVELS,))
 
     def of(self, field: Field, boundary: shapely.Geometry) -> Floats:
-        """One value for each level asked for, ascending. Only the ground inside the boundary counts."""
+        """The density of each level asked for, ascending, in points per km2. Only the area inside the boundary counts."""
         numbers = np.array([_as_number(item, boundary.area, field.lattice.cell) for item in self.given])
         if self.rule == "values":
             return np.sort(numbers)
@@ -64,9 +64,9 @@ class Levels:
 
 
 def natural_breaks(values: Floats, count: int) -> Floats:
-    """The borders between the count + 1 clusters of one-dimensional k-means.
+    """Jenks natural breaks: the borders between the count + 1 clusters of one-dimensional k-means.
 
-    On a line the best clusters are intervals, so dynamic programming over a fine histogram finds them with no seed.
+    In one dimension the best clusters are intervals, so dynamic programming over a fine histogram finds them exactly.
     """
     sizes, edges = np.histogram(values, _BINS)
     sums, _ = np.histogram(values, _BINS, weights=values)
@@ -87,10 +87,10 @@ def natural_breaks(values: Floats, count: int) -> Floats:
 
 @lru_cache(maxsize=8)
 def _sample_points(boundary: shapely.Geometry) -> tuple[Floats, Floats]:
-    """Points spread evenly over the ground. Taken from cell centres, a share would jump by whole cells."""
+    """Points spread evenly inside the boundary. Percentiles of the cell centres would jump by whole cells."""
     west, south, east, north = boundary.bounds
     count = int(_SAMPLE_POINTS * min((east - west) * (north - south) / boundary.area, 20))
-    # A golden-ratio lattice has no rows or columns to beat against those of the field.
+    # A golden-ratio lattice has no rows or columns, so it does not alias with the density's own lattice.
     step = np.arange(count) + 0.5
     x, y = west + (east - west) * (step * (math.sqrt(5) - 1) / 2 % 1), south + (north - south) * step / count
     with PREPARED:

@@ -52,7 +52,7 @@ def edge_response(values: Floats) -> Floats:
 
 
 def otsu_threshold(values: Floats) -> float:
-    """The cut that leaves the most variance between the values up to it and those above."""
+    """Otsu's threshold: the cut that maximises the variance between the values up to it and those above."""
     if len(values) < 2:
         return math.inf
     ordered, below = np.sort(values), np.arange(1, len(values))

@@ -13,7 +13,7 @@ from app.spatial.arrays import Geometries
 DECIMALS = 7  # of a degree: about a centimetre
 _AREAL_TYPES = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
-# GEOS builds a prepared geometry's index on first use, without the GIL, so threads must take turns with one.
+# Hold this lock to use a prepared geometry. GEOS builds its index on first use, which is not thread-safe.
 PREPARED = threading.RLock()
 
 
@@ -33,7 +33,7 @@ def multipolygons_geojson(geometries: Geometries | Sequence[shapely.Geometry]) -
     """
     areal = np.array(geometries, dtype=object)
     rounded = shapely.transform(areal, lambda points: points.round(DECIMALS))
-    # Plain rounding is far quicker than snapping, and spoils few shapes.
+    # Plain rounding is far quicker than snapping, and makes few shapes invalid.
     spoilt = ~(shapely.is_valid(rounded) & np.isin(shapely.get_type_id(rounded), _AREAL_TYPES))
     rounded[spoilt] = [shapely.set_precision(repaired(geometry), 10.0**-DECIMALS) for geometry in areal[spoilt]]
     parts, owners = shapely.get_parts(shapely.orient_polygons(rounded), return_index=True)

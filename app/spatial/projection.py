@@ -1,4 +1,4 @@
-"""The local metric plane that a region is computed in."""
+"""The map projection that gives a region coordinates in metres, called its plane."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -33,7 +33,9 @@ class Raster:
         return 100 * math.sqrt(abs(self._affine.determinant) / hectare)
 
     def resampled(self, lattice: Lattice, projection: Projection) -> Floats:
-        """The mean of the pixels in each cell or, where pixels are the larger, bilinear. No-data takes no part."""
+        """Values of shape (rows, columns): the mean of the pixels in each cell, or bilinear where pixels are larger
+        than cells.
+        """
         from rasterio.warp import Resampling, reproject
 
         target = Raster.on(lattice, projection, np.full(lattice.shape, np.nan))

@@ -59,7 +59,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class Coverage:
-    """How much ground the hotspots may take in total."""
+    """The total area that the hotspots may take."""
 
     amount: float
     unit: Literal["m2", "fraction", "cells"]

@@ -1,4 +1,6 @@
-"""The log-linear terms on top of the mixture: lagged KDEs, the make-up of a cell's past, covariates, Fourier terms."""
+"""The log-linear terms that multiply the mixture: lagged KDEs, the mixture's composition, covariates and Fourier
+features.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +16,7 @@ from app.forecasting.solver import PoissonFit, fit_poisson
 from app.spatial.arrays import Floats
 from app.spatial.grid import Grid
 
-# A sum cannot say that two kinds of evidence confirm each other. The log of each one's part in the sum can.
+# A sum has no interactions. The log of each of these maps' share of the sum is a term, which supplies them.
 _MAKE_UP = [
     *(Component("incidents", "cell", days) for days in (20, 80, 300, 1000, 5000)),
     Component("incidents", "near", 5000),
@@ -28,7 +30,7 @@ _MAKE_UP = [
     Component("others", "block", 2000),
     *(Component("other-addresses", scale, 2000) for scale in MEMORY["other-addresses"]),
 ]
-_KNOTS = (-1.0, 0.5, 2.0)  # of the log of the mixture, where the calibration may bend
+_KNOTS = (-1.0, 0.5, 2.0)  # of a linear spline in the log of the mixture, which calibrates it
 PRIOR_PRECISION = 80.0  # of each coefficient, at a shrinkage of 1
 _CELLS_AT_ONCE = 20_000
 
@@ -42,10 +44,10 @@ class Correction:
     covariates: Mapping[str, Floats]
 
     def fit(self, training: Training, shrinkage: float, l1: float) -> tuple[Floats, PoissonFit]:
-        """The factor on the mixture in each cell at the start, and the fit behind it."""
+        """Fits the terms by Poisson regression. Returns the factor for each cell, shape (cells,), and the fit."""
         rows = len(training.counts)
         columns = self._columns(training.features, slice(None))
-        # A row's weight goes into its count and its offset alike, which is the weighted likelihood.
+        # Multiplying both a row's count and its exposure by its weight gives the weighted likelihood.
         offset = np.log(self._base(training.features, slice(None)) * training.exposure * training.weights + 1e-300)
         fit = fit_poisson(
             DenseDesign(columns),
@@ -55,7 +57,7 @@ class Correction:
             offset=offset,
             tolerance=1e-6,
         )
-        # Beyond what training saw a term says nothing more, so a burst cannot run away with the log link.
+        # Terms are clipped to their range in training, so that a burst of events cannot overflow the log link.
         least, most = columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)
         parts = (slice(first, first + _CELLS_AT_ONCE) for first in range(0, len(self.grid), _CELLS_AT_ONCE))
         terms = [fit.coefficients[1:] @ self._columns(self.replay.now, part).clip(least, most) for part in parts]
@@ -66,7 +68,9 @@ class Correction:
         return (self.mixture.astype(np.float32) @ features.maps[:, rows]).astype(float) + 1e-12
 
     def _columns(self, features: Features, rows: slice) -> Floats:
-        """The lags come first and the covariates next, for the forecast's record."""
+        """The design, shape (terms, rows). The lags come first and the covariates next, which the model's `details`
+        rely on.
+        """
         base, cells = self._base(features, rows).astype(np.float32), features.cells[rows]
         level = np.log(base)
         make_up = [i for i, c in enumerate(self.replay.components) if c in _MAKE_UP and self.mixture[i] > 0]
@@ -76,7 +80,7 @@ class Correction:
                 features.lags[:, rows],
                 *(_standardised(values)[cells] for values in self.covariates.values()),
                 np.log(0.5 + features.maps[make_up, rows] / base),
-                # Past origins had less history to go on, so how far a hot cell can be trusted drifts with time.
+                # Earlier origins had less history, so their hot cells were noisier. This term absorbs that drift.
                 np.maximum(level, 0) * features.age[rows] / 26,
                 level,
                 *(np.maximum(level, knot) for knot in _KNOTS),
@@ -87,7 +91,7 @@ class Correction:
 
 
 def _standardised(values: Floats) -> Floats:
-    """No data counts as the mean, and an outlier as three deviations."""
+    """Z-scores, clipped at 3. Missing values become 0."""
     known = values[np.isfinite(values)]
     if not len(known) or np.ptp(known) == 0:
         return np.zeros(len(values))

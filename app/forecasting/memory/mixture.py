@@ -1,4 +1,4 @@
-"""The long memory: a non-negative sum of the remembered maps, with weights fitted by Poisson likelihood."""
+"""The mixture: a non-negative weighted sum of the maps of decayed counts, fitted by Poisson likelihood."""
 
 import numpy as np
 
@@ -7,18 +7,21 @@ from app.forecasting.memory.sources import Component
 from app.spatial.arrays import Floats
 
 _PRIOR_EVENTS = 2.0
-_ITERATIONS = 80  # many maps are nearly alike, and stopping early leaves their weight shared
+_ITERATIONS = 80  # stopping early is regularisation: similar maps keep sharing their weight
 
 
 def prior_weights(components: list[Component]) -> Floats:
-    """Each map alike, but the single other types as one source together, however many there are."""
+    """Equal weights, shape (components + 1,), except that the maps of single other types share eight maps' weight."""
     single = np.array([component.source.startswith("type:") for component in components] + [False])
     weights = np.where(single, min(1.0, 8 / max(single.sum(), 1)), 1.0)
     return weights / weights.sum()
 
 
 def fit_mixture(training: Training, prior: Floats) -> Floats:
-    """EM for counts ~ Poisson(exposure x weights . maps), under a gamma prior. A map with no prior stays out."""
+    """Expectation-maximisation (EM) for counts ~ Poisson(exposure x weights . maps), under a gamma prior.
+
+    A map whose prior weight is zero stays at zero.
+    """
     maps, seen = training.features.maps, training.counts > 0
     exposure = maps @ (training.weights * training.exposure).astype(np.float32)
     at_events, counts = maps[:, seen], (training.weights * training.counts)[seen].astype(np.float32)

@@ -1,4 +1,4 @@
-"""Replaying the past week by week: what the model would have known at each origin, and what came next."""
+"""Rolling-origin features: for each past week (an origin), what was known then, and the counts that followed."""
 
 import math
 from collections import deque
@@ -14,9 +14,9 @@ from app.forecasting.problem import Problem
 from app.spatial.arrays import Floats, Ints
 
 ORIGINS = 104  # weekly
-HALF_LIFE_WEEKS = 52  # of an origin's say in the fit
+HALF_LIFE_WEEKS = 52  # training weeks are weighted with this half-life
 RECENT_WEEKS = 4
-# Only the top of the map is ever served, so a cell that was not among the hottest at its origin counts for less.
+# Only the top of the map is served, so cells that were not among the hottest at their origin get less weight.
 HOT_SHARE, MIN_HOT, MAX_HOT = 0.05, 50, 1200
 COLD_WEIGHT = 0.15
 _PILOT = {
@@ -27,14 +27,14 @@ _PILOT = {
     Component("same-hours", "cell", 5000): 1.0,
     Component("others", "cell", 2000): 0.7,
 }
-_TRACE = 1e-20  # added to every map: an empty one is then flat, and a faded one never turns subnormal
+_TRACE = 1e-20  # added to every map, so that an empty one is flat and decay never gives slow subnormal floats
 _LAG_PRIOR = 2.0  # events
 _LONG_RUN_DAYS = 5000
 
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """Of cells at an origin, along the last axis."""
+    """The features of some cells at some origins. The last axis of every array is the rows."""
 
     cells: Ints
     age: Ints  # of the origin, in weeks before the start
@@ -48,6 +48,8 @@ class Features:
 
 @dataclass(frozen=True, eq=False)
 class Training:
+    """Training rows. `counts`, `exposure` and `weights` have shape (rows,)."""
+
     features: Features
     counts: Floats
     exposure: Floats  # the mean count of a cell in that row's window
@@ -56,18 +58,21 @@ class Training:
 
 @dataclass(frozen=True, eq=False)
 class Replay:
+    """The training rows, and the same features for every cell at the forecast's start."""
+
     components: list[Component]
     training: Training | None  # None if no event followed any origin
     now: Features  # of every cell, at the start
     recent: Maps  # the part of `now.maps` that is from the last RECENT_WEEKS
-    scale: Floats  # turns each component's faded count into its map
+    scale: Floats  # (components,): multiplies a decayed count to give a map with mean 1
 
     @classmethod
     def of(
         cls, problem: Problem, sources: Sources, spreader: Spreader, lags: int, window: int, rng: np.random.Generator
     ) -> Self:
+        """Steps through the history a week at a time. There are `lags` lagged KDEs, each of `window` weeks."""
         history = int((problem.start - problem.first) // WEEK)
-        # Origins with only a sliver of today's history would teach the wrong weights.
+        # Skip the earliest quarter: origins with little history behind them would give the wrong weights.
         origins = max(1, min(ORIGINS, history - max(1, history // 4)))
         ahead = max(1, min(round((problem.end - problem.opens) / WEEK), origins))
         oldest = max(origins + lags * window, RECENT_WEEKS)
@@ -91,7 +96,7 @@ class Replay:
 
 
 class _State:
-    """Faded counts in every cell for each component, and the latest weeks of each lagged stream."""
+    """The running state: each component's decayed counts in every cell, and the latest weeks of each lagged stream."""
 
     def __init__(self, sources: Sources, spreader: Spreader, age: int, lags: int, window: int) -> None:
         self.sources, self.spreader, self.lags, self.window = sources, spreader, lags, window
@@ -115,6 +120,7 @@ class _State:
         return self.maps.shape[1] / self.totals
 
     def take_week(self, age: int) -> None:
+        """Advances one week: decays every map, then adds the events that are `age` weeks old."""
         self.maps *= self.fade
         self.totals *= self.fade[:, 0]
         wide: dict[str, Maps] = {}
@@ -134,7 +140,7 @@ class _State:
             self.long_run[name] = self.long_run[name] * math.exp(-7 / _LONG_RUN_DAYS) + added
 
     def pilot(self) -> Maps:
-        """A rough forecast with fixed weights, which says which cells are hot."""
+        """A rough forecast with fixed weights, used only to choose which cells count as hot."""
         weights = np.array([_PILOT.get(component, 0.0) for component in self.components]) * self.scale
         used = np.flatnonzero(weights)
         return weights[used].astype(np.float32) @ self.maps[used]
@@ -158,7 +164,9 @@ class _State:
 
 
 def _sample(pilot: Maps, counts: Floats, rng: np.random.Generator) -> tuple[Ints, Floats]:
-    """Every hot cell, and samples of the cold ones with and without an event, weighted to stand for them all."""
+    """Stratified sampling of cells: all hot ones, and some cold ones with and without events, with their sampling
+    weights.
+    """
     size = min(int(np.clip(HOT_SHARE * len(pilot), MIN_HOT, MAX_HOT)), len(pilot))
     hot = np.argpartition(-pilot, size - 1)[:size]
     cold = np.ones(len(pilot), bool)

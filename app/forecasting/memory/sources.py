@@ -1,4 +1,4 @@
-"""What the model remembers: streams of past events, each at several spatial scales and rates of forgetting."""
+"""The streams of past events that kde-rff learns from. Each is mapped at several spatial scales and decay rates."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,22 +16,22 @@ from app.forecasting.problem import Problem
 from app.forecasting.shifts import Shift
 from app.spatial.arrays import Floats, Ints, Mask
 
-MAX_EVENTS = 1_500_000  # of the type, and of the others: with so many, older ones add nothing
-MAX_OTHER_TYPES = 12  # the commonest have a stream each; all are in the pooled one
+MAX_EVENTS = 1_500_000  # the latest, of the type and of the others; older ones add nothing to so many
+MAX_OTHER_TYPES = 12  # so many of the commonest get their own stream; all are in the pooled stream
 _SAME_INCIDENT = 0.1 * DAY
 
-Memory = Mapping[Scale, tuple[int, ...]]  # time constants in days
+Memory = Mapping[Scale, tuple[int, ...]]  # for each scale, the time constants of decay in days
 
 MEMORY: dict[str, Memory] = {
     "all": {"cell": (300, 5000), "wide": (5, 20, 80, 300, 5000)},
-    # Exports give a row for each victim or caller, yet five rows at once say no more of a place than one.
+    # Exports give a row for each victim or caller, so rows at one address and time count as one incident.
     "incidents": {"cell": (5, 20, 80, 300, 1000, 5000), "near": (20, 300, 5000), "block": (5, 20)},
-    # A first event at an address speaks for the streets around it, and a repeat for that very address.
+    # First events predict risk nearby; repeats predict risk at the same address.
     "firsts": {"cell": (300, 5000), "near": (5000,), "block": (80, 300, 5000)},
     "repeats": {"cell": (20, 80, 300, 1000)},
     "same-hours": {"cell": (80, 300, 5000), "near": (1000,), "block": (1000,), "wide": (1000,)},
     "others": {"cell": (20, 200, 2000), "near": (2000,), "block": (20, 2000)},
-    # The same, damped where an address has had many: it finds streets with trouble at many doors.
+    # Other types again, down-weighted at busy addresses. This finds streets where many addresses have calls.
     "other-addresses": {"cell": (200, 2000), "near": (2000,), "block": (2000,)},
     "other-type": {"cell": (200, 2000)},
     "indicator": {"block": (20,)},
@@ -39,7 +39,7 @@ MEMORY: dict[str, Memory] = {
 
 
 class Component(NamedTuple):
-    """One map of the mixture."""
+    """One map of the mixture: a stream, smoothed at a scale, with exponential decay of time constant `days`."""
 
     source: str
     scale: Scale
@@ -48,7 +48,7 @@ class Component(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Stream:
-    """Weighted events in lattice coordinates, oldest first."""
+    """Weighted events in lattice coordinates, oldest first. Arrays have shape (events,)."""
 
     u: Floats
     v: Floats
@@ -63,11 +63,12 @@ class Stream:
         return replace(self, weight=weight).where(weight > 0)
 
     def aged(self, youngest: int, oldest: float = np.inf) -> Self:
+        """The events whose age in weeks is from `youngest` to `oldest`, both included."""
         first, last = np.searchsorted(self._ascending, [-int(min(oldest, 2**62)), 1 - youngest])
         return self.where(slice(first, last))
 
     def faded(self, days: float, at_age: int = 0) -> Floats:
-        """What is left of each weight, `at_age` weeks before the start."""
+        """The weights after exponential decay with time constant `days`, as of `at_age` weeks before the start."""
         return self.weight * np.exp(np.maximum((at_age - self.age) * (7 / days), -40))
 
     @cached_property
@@ -77,6 +78,8 @@ class Stream:
 
 @dataclass(frozen=True, eq=False)
 class Source:
+    """A named stream, with the scales and time constants at which it is mapped."""
+
     name: str
     stream: Stream
     memory: Memory
@@ -89,13 +92,19 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    remembered: list[Source]
+    """All the streams for one forecast."""
+
+    remembered: list[Source]  # those in the mixture
     lagged: dict[str, Stream]  # the type's own events, then each leading indicator's
-    target: Stream  # the events to learn to predict
+    target: Stream  # the training targets
 
     @classmethod
     def of(cls, problem: Problem, indicators: Mapping[str, frozenset[str]], borrowed: float) -> Self:
-        """With a shift or a short horizon, other hours count in the target as `borrowed` events in all."""
+        """Splits the input's events into streams.
+
+        For a shift or a short horizon, events at other hours are also training targets, with a total weight of at most
+        `borrowed`.
+        """
         events, own = _placed(problem, problem.events)
         gap = _since_last_at_address(events)
         streams = {
@@ -130,7 +139,7 @@ class Sources:
 
 
 def hours_like_window(problem: Problem) -> Shift | None:
-    """The hours of the week whose events are of the kind to forecast; None if that is all of them."""
+    """The hours of the week that resemble the forecast window; None if all do."""
     if problem.end - problem.opens >= WEEK:
         return problem.shift
     window = Shift.covering(problem.opens, problem.end)
@@ -140,7 +149,9 @@ def hours_like_window(problem: Problem) -> Shift | None:
 
 
 def _placed(problem: Problem, events: Events) -> tuple[Events, Stream]:
-    """An event joins the history in the week when its span closes, as it could not be known before."""
+    """The events on the lattice, and a stream of them. An event's age counts from the end of its span, when it became
+    known.
+    """
     events = events[-MAX_EVENTS:]
     events = events[problem.grid.lattice.index(events.x, events.y) >= 0]
     known = np.maximum(events.t, events.until - 1)
@@ -159,7 +170,7 @@ def _earlier_at_address(events: Events, seconds: float) -> Floats:
     """How many events the same point had in the `seconds` before each."""
     address = _addresses(events)
     order = np.argsort(address, kind="stable")
-    # One ascending key, with a gap between addresses that no look back can cross.
+    # One sort key for address and time, with gaps so wide that looking back never reaches another address.
     number = np.cumsum(np.diff(address[order], prepend=0) != 0)
     key = np.maximum.accumulate(number * (np.ptp(events.t) + 2 * seconds) + events.t[order])
     earlier = np.empty(len(events))

@@ -1,4 +1,4 @@
-"""Spreading events over the grid at four scales, fast enough to do for every week of the past."""
+"""Smoothing events over the grid at four scales, fast enough to repeat for every past week."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +12,7 @@ from app.spatial.grid import Grid
 
 Maps = NDArray[np.float32]
 
-# cell: the event's own. near: that and the eight around it. block and wide: Gaussian KDEs.
+# cell: the event's own cell. near: that and the eight around it. block and wide: Gaussian kernels.
 Scale = Literal["cell", "near", "block", "wide"]
 _WIDE = 3  # bandwidths
 _NEIGHBOUR_SHARE = 0.125  # along one axis: what linear binning gives on average, for an event anywhere in its cell
@@ -24,7 +24,10 @@ class Spreader:
     bandwidth: float
 
     def spread(self, u: Floats, v: Floats, weights: Floats, scale: Scale) -> Maps:
-        """Per cell. The Gaussian kernels peak at 1, so their sums read as a count of events close by."""
+        """The weighted events at (u, v), smoothed at the scale; shape (cells,).
+
+        The Gaussian kernels peak at 1, so their sum can be read as a count of nearby events.
+        """
         lattice = self.grid.lattice
         if scale == "cell":
             index = v.astype(np.int64) * lattice.columns + u.astype(np.int64)
@@ -47,7 +50,7 @@ class Spreader:
 
     @cached_property
     def inside(self) -> Maps:
-        """The share of each cell that the boundary leaves."""
+        """The fraction of each cell that is inside the boundary."""
         return (self.grid.areas / self.grid.lattice.cell.area).astype(np.float32)
 
     @cached_property
@@ -70,7 +73,7 @@ def _shared_with_neighbours(raster: Maps) -> Maps:
 
 
 def _bracket(positions: Floats, size: int) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
-    """The lines of cell centres in use, the two of them around each position, and the second one's share."""
+    """For linear binning along one axis: the rows in use, the two around each position, and the upper one's share."""
     centred = np.clip(positions - 0.5, 0, size - 1)
     lower = centred.astype(np.int64)
     pair = np.array([lower, np.minimum(lower + 1, size - 1)])

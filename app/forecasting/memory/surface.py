@@ -1,4 +1,4 @@
-"""Where in each cell its expected events lie, for boxes that are not tied to the lattice."""
+"""Where within each cell its expected events lie, for the free layout."""
 
 import numpy as np
 from scipy import ndimage
@@ -13,7 +13,7 @@ _NEAR_SIGMA = 0.35  # cells
 
 
 def pattern_within_cells(grid: Grid, sources: Sources, replay: Replay, mixture: Floats, steps: int) -> Floats:
-    """The mixture on a raster `steps` times finer. Its cell scale stays at the repeat locations themselves."""
+    """The mixture on a raster of shape (rows x steps, columns x steps). The cell scale stays at the repeat locations."""
     rows, columns = grid.lattice.shape
     strength = dict(zip(replay.components, mixture[:-1] * replay.scale, strict=True))
     fine = {}

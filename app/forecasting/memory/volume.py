@@ -1,4 +1,4 @@
-"""How many events the whole region will see: the recent level, the season, and the hours of the week."""
+"""The region's total for the window: the recent weekly level, times the season, times the window's share of a week."""
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from app.forecasting.solver import fit_poisson
 from app.spatial.arrays import Floats, Mask
 
 _MAX_WEEKS = 6 * 52
-_LEVEL_EVENTS = 300  # the level's half-life is as long as it takes to see this many
+_LEVEL_EVENTS = 300  # the level is averaged with a half-life of about this many events
 _PROFILE_EVENTS = 50_000
 _PROFILE_PRIOR = 50.0  # events
 
 
 def expected_total(problem: Problem) -> float:
+    """The number of events expected in the whole region."""
     weeks = min(max(int((problem.start - problem.first) // WEEK), 1), _MAX_WEEKS)
     edges = problem.start - WEEK * np.arange(weeks, -1, -1)
     counts = _weekly(problem.events, edges)
@@ -27,7 +28,7 @@ def expected_total(problem: Problem) -> float:
     season = _season(edges[:-1] + WEEK / 2, counts, fed, ahead)
     half_life = np.clip(_LEVEL_EVENTS / max(counts[-52:].mean(), 1e-9), max(3, length), 104)
     weights = 0.5 ** (np.arange(weeks)[::-1] / half_life) * fed
-    weights /= weights.max()  # or after a long outage the prior would outweigh the faded weeks
+    weights /= weights.max()  # otherwise, after a long outage, the prior would outweigh the decayed weeks
     level = (weights @ counts + 0.1) / (weights @ season[:weeks])
 
     whole, rest = divmod(length, 1)
@@ -38,7 +39,7 @@ def expected_total(problem: Problem) -> float:
 
 
 def _fed(weekly: Floats) -> Mask:
-    """A week of silence in a busy feed is an outage. Once the feed is back, that holds even if most weeks are."""
+    """Which weeks the feed was running. In a busy feed, a week with under a tenth of the usual count is an outage."""
     usual = np.median(weekly)
     if usual < 1 <= weekly[-1]:
         usual = np.median(weekly[weekly >= 1])
@@ -46,11 +47,11 @@ def _fed(weekly: Floats) -> Mask:
 
 
 def _weekly(events: Events, edges: Floats) -> Floats:
-    """Each event is spread over its span, so that monthly data fills every week."""
+    """The events between each two edges. Each is spread over its span, so that monthly data fills every week."""
     spread = events.until > events.t
     so_far = np.searchsorted(events.t[~spread], edges).astype(float)
     t, until = events.t[spread] - edges[0], events.until[spread] - edges[0]
-    # What has accrued by a moment is a sum of ramps: one up from each beginning, and one down from each end.
+    # The cumulative count is a sum of ramps: one rising from the start of each span, and one falling from its end.
     for corner, slope in ((t, 1 / (until - t)), (until, -1 / (until - t))):
         passed = np.searchsorted(edges - edges[0], corner)
         slopes, offsets = (np.bincount(passed, w, len(edges) + 1)[:-1].cumsum() for w in (slope, slope * corner))
@@ -59,7 +60,10 @@ def _weekly(events: Events, edges: Floats) -> Floats:
 
 
 def _season(middles: Floats, counts: Floats, fed: Mask, ahead: Floats) -> Floats:
-    """Two yearly harmonics, at each past week and then at `ahead`. Under two years a trend would pass for them."""
+    """Seasonal factors for each past week and then for `ahead`, from two yearly harmonics.
+
+    They are all 1 with under two years of history, when a trend could be mistaken for a season.
+    """
     times = np.concatenate([middles, ahead])
     if len(middles) < 104 or counts[fed].sum() < 100:
         return np.ones(len(times))
@@ -74,7 +78,10 @@ def _season(middles: Floats, counts: Floats, fed: Mask, ahead: Floats) -> Floats
 
 
 def _share_of_week(events: Events, hours: Shift | None) -> float:
-    """Of a week's events. Where they are few it leans on the same hours of other days, and that on the clock."""
+    """The fraction of a week's events that fall in these hours.
+
+    With few events it is shrunk towards the same hours on other days, and that towards a uniform rate.
+    """
     if hours is None:
         return 1.0
     latest, share = events[-_PROFILE_EVENTS:], float(hours.on.mean())

@@ -1,4 +1,4 @@
-"""What an analyst would do without a model. Every forecast is measured against these."""
+"""The baselines: what an analyst would do without a model."""
 
 import numpy as np
 from pydantic import Field

@@ -38,7 +38,7 @@ class Cokriging(Model):
 
     def predict(self, problem: Problem, rng: np.random.Generator) -> Prediction:
         grid, cell = problem.grid, problem.grid.lattice.cell
-        # Weeks, whatever the horizon: each holds every shift once, and a year has enough of them for a variogram.
+        # Periods are weeks for any horizon: a week holds every shift once, and a year has enough for a variogram.
         period = Horizon(1, "mo" if np.mean(problem.events.precision == MONTH) > 0.5 else "w")
         problem.require_history(problem.start - period.after(problem.start, -_FEWEST_PERIODS), "cokriging")
         affordable = max(_MOST_VALUES // len(grid), _FEWEST_PERIODS)
@@ -77,7 +77,7 @@ class Cokriging(Model):
             residuals[-lags:], secondary.values if secondary else values, known, around, covariance
         )
 
-        # Part of a period is noisier, in proportion, than the whole, as counts are.
+        # A window shorter than a period has proportionally more noise, as Poisson counts do.
         error = np.sqrt(variance / min(ahead, 1)) * to_counts
         variograms = {"space": space.record(), "time": time.record()}
         if secondary:
@@ -90,7 +90,11 @@ class Cokriging(Model):
 
 
 def _risk_maps(problem: Problem, edges: Floats, bandwidth: float, usual: float) -> Floats:
-    """Events to a whole cell in a period of the usual length, so that a clipped cell or a short month is no dip."""
+    """One risk map for each period, shape (periods, cells).
+
+    Values are events per whole cell and per period of `usual` seconds, so clipped cells and short months do not look
+    quieter.
+    """
     grid = problem.grid
     maps = np.empty((len(edges) - 1, len(grid)))
     for row, (start, end) in enumerate(pairwise(edges)):
@@ -109,16 +113,16 @@ def _between_periods(time: Variogram, count: int, lags: int, ahead: int) -> Floa
     correlation = time.covariance(np.abs(steps - steps[:, None]).astype(float))
     mean = (steps < count) / count
     terms = np.vstack([np.eye(len(steps))[count - lags : count] - mean, (steps >= count) / ahead - mean, mean])
-    # C_s was fitted to residuals, so they are what has a correlation of 1 with itself.
+    # C_s was fitted to residuals, so scale to give a residual unit variance.
     return terms @ correlation @ terms.T / (correlation[0, 0] - mean @ correlation @ mean)
 
 
 @dataclass(frozen=True, eq=False)
 class _Secondary:
-    """Z2: the covariate less its regression on the trend.
+    """The secondary variable Z2: the covariate minus its regression on the trend.
 
-    A fixed map has no covariance with residuals that average zero in every cell. What it can tell is where the trend,
-    a mean of few events, is wrong: Z2 holds -slope times that error, which gives the cross-covariance.
+    A static raster has no covariance with residuals that average zero in every cell. It does show where the trend, a
+    mean of few events, is wrong: Z2 contains -slope times that error, which gives the cross-covariance.
     """
 
     values: Floats
@@ -150,12 +154,12 @@ class _Secondary:
         if not len(whole.lags):
             return None
         shared = slope**2 * trend_error * space.best(whole.lags)
-        # The floor keeps the system regular, and the covariate's weights modest, where it seems to explain everything.
+        # Where the covariate seems to explain everything, the floor keeps the system non-singular.
         fit = fit_variogram(Empirical(whole.lags, np.maximum(whole.semivariances - shared, 0.1 * shared + 1e-6)))
         return cls(detrended, slope, slope * float(level.std()), fit)
 
 
 def _not_negative(counts: Floats) -> Floats:
-    """Cut at zero, and scaled back to the total that was predicted."""
+    """Clips negative counts to zero, and rescales to keep the predicted total."""
     kept = np.maximum(counts, 0)
     return kept * (counts.sum() / kept.sum()) if counts.sum() > 0 else kept

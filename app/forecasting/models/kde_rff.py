@@ -1,4 +1,16 @@
-"""`kde-rff`: the model of Flaxman et al. (2019), with a long memory as its offset."""
+"""`kde-rff`: lagged kernel density estimates (KDE) and random Fourier features (RFF), after Flaxman et al. (2019).
+
+    log E[count] = log(sum_k w_k map_k) + sum_j gamma_j KDE_j + further terms + Phi beta
+
+The paper's model (eq. 2.7) has the lagged KDEs and Phi beta. Beatcast adds the first term: a mixture of maps of
+exponentially decayed counts, which does most of the ranking. The steps are:
+
+    streams.py       split the past events into streams, such as first and repeat events at an address
+    features.py      build the maps and lags as they stood in each past week, as training rows
+    mixture.py       fit the weights w
+    correction.py    fit the log-linear terms on top
+    total.py         forecast the region's total, which scales the map
+"""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -22,12 +34,12 @@ from app.forecasting.solver import convergence_warnings
 from app.spatial.arrays import Floats
 from app.spatial.units import parse_length
 
-_BORROWED_EVENTS = 500
+_BORROWED_EVENTS = 500  # for a shift, the total weight in training of the events at other hours
 
 
 @dataclass(frozen=True, eq=False)
 class Recollection:
-    """Everything that the model takes from the events."""
+    """The event streams and the features that are built from them. They do not depend on the regression's settings."""
 
     sources: Sources
     replay: Replay
@@ -49,6 +61,7 @@ class KdeRff(Model):
         return self.forecast(problem, self.recall(problem, rng), rng)
 
     def recall(self, problem: Problem, rng: np.random.Generator) -> Recollection:
+        """The first half of `predict`: builds the features."""
         problem.require_history(2 * WEEK, "kde-rff")
         sources = Sources.of(problem, problem.indicators, _BORROWED_EVENTS)
         spreader = Spreader(problem.grid, parse_length(self.bandwidth))
@@ -56,6 +69,7 @@ class KdeRff(Model):
         return Recollection(sources, Replay.of(problem, sources, spreader, self.lags, window, rng))
 
     def forecast(self, problem: Problem, recollection: Recollection, rng: np.random.Generator) -> Prediction:
+        """The second half of `predict`: fits the model to the features, and predicts."""
         sources, replay = recollection.sources, recollection.replay
         mixture, factor = prior_weights(replay.components), np.ones(len(problem.grid))
         details: dict[str, Any] = {}
@@ -90,7 +104,7 @@ class KdeRff(Model):
 
 
 def _reasons(recollection: Recollection, mixture: Floats, base: Floats) -> dict[str, Floats]:
-    """The mixture is a sum over past events, so it splits exactly by their type and age."""
+    """Why each cell is hot. The mixture is a sum over past events, so it splits exactly by their type and age."""
     replay = recollection.replay
     own = np.array([source.own for source in recollection.sources.remembered for _ in source.components])
     others = (mixture[:-1] * ~own) @ replay.now.maps[:-1] / base

@@ -16,7 +16,7 @@ from app.forecasting.solver import bounded_mean, convergence_warnings, fit_poiss
 from app.spatial.arrays import Floats, Ints
 from app.spatial.units import parse_length
 
-MAX_VALUES = 30_000_000  # floats in the lag features and the solver's arrays; the oldest periods give way
+MAX_VALUES = 30_000_000  # floats in the features and the solver's arrays; the oldest periods are dropped to fit
 MAX_PERIODS = 520
 
 
