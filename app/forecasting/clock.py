@@ -10,11 +10,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from app.spatial.arrays import Floats, Mask
-
-HOUR = 3600.0
-DAY = 24 * HOUR
-WEEK = 7 * DAY
-YEAR = 365.25 * DAY
+from app.timeline import DAY as DAY
+from app.timeline import HOUR as HOUR
+from app.timeline import WEEK as WEEK
+from app.timeline import YEAR as YEAR
 
 _ORIGIN = datetime(1970, 1, 1)
 

@@ -85,5 +85,5 @@ class Events:
         return np.divide(overlap, span, out=instant, where=span > 0)
 
     def share_with_time_of_day(self) -> float:
-        """The fraction of events that have a time of day. Exports write midnight for unknown, so that does not count."""
+        """The fraction of events that have a time of day. Exports write midnight for unknown, which does not count."""
         return float(np.mean((self.precision == TIME) & ((self.t % DAY != 0) | (self.until > self.t))))

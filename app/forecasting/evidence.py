@@ -23,7 +23,7 @@ from app.spatial.units import Cell
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """What forecasts, backtests and tunings start from. Unlike a ModelInput, it holds later events and exact positions."""
+    """The start of every forecast and backtest. Unlike a ModelInput, it holds later events and exact positions."""
 
     territory: Territory
     horizon: Horizon

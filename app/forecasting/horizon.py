@@ -1,19 +1,18 @@
 """How far ahead a forecast looks, in local calendar time."""
 
 import calendar
-import re
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 
 from app.errors import InvalidInput, quoted
 from app.forecasting import clock
-from app.forecasting.clock import DAY, HOUR, WEEK, YEAR
+from app.forecasting.clock import DAY, HOUR
 from app.spatial.arrays import Floats
+from app.timeline import UNIT_SECONDS, split_duration
+from app.timeline import Unit as Unit
 
-Unit = Literal["h", "d", "w", "mo"]
-_SECONDS: dict[Unit, float] = {"mo": YEAR / 12, "w": WEEK, "d": DAY, "h": HOUR}
 DEFAULT_HORIZON = "1w"
 
 
@@ -25,19 +24,19 @@ class Horizon:
     @classmethod
     def parse(cls, text: str) -> Self:
         """Equal lengths parse to equal values: `7d` and `168h` are both `1w`."""
-        match = re.fullmatch(r"([0-9]{1,5})(h|d|w|mo)", "".join(text.lower().split()))
-        if not match:
+        count, given = split_duration(text) or (0.0, None)
+        if given is None or not count.is_integer():
             raise InvalidInput(
                 f"{quoted(text)} is not a horizon. Give whole hours, days, weeks or months: 8h, 3d, 1w, 3mo.",
                 field="horizon",
             )
-        seconds = int(match[1]) * next(size for unit, size in _SECONDS.items() if unit == match[2])
+        seconds = count * UNIT_SECONDS[given]
         if not 4 * HOUR <= seconds <= 184 * DAY:
-            raise InvalidInput(f"A horizon must be from 4h to 6mo, not {match[0]}.", field="horizon")
-        if match[2] == "mo":
-            return cls(int(match[1]), "mo")
-        unit = next(unit for unit, size in _SECONDS.items() if unit != "mo" and seconds % size == 0)
-        return cls(int(seconds // _SECONDS[unit]), unit)
+            raise InvalidInput(f"A horizon must be from 4h to 6mo, not {count:g}{given}.", field="horizon")
+        if given == "mo":
+            return cls(int(count), "mo")
+        unit = next(unit for unit, size in UNIT_SECONDS.items() if unit != "mo" and seconds % size == 0)
+        return cls(int(seconds // UNIT_SECONDS[unit]), unit)
 
     def __str__(self) -> str:
         return f"{self.count}{self.unit}"
@@ -45,7 +44,7 @@ class Horizon:
     @property
     def seconds(self) -> float:
         """The length; for months, the mean length."""
-        return self.count * _SECONDS[self.unit]
+        return self.count * UNIT_SECONDS[self.unit]
 
     def after(self, start: float, periods: int = 1) -> float:
         """The time `periods` horizons after `start`, or before it if negative. 31 January plus a month is February's

@@ -67,7 +67,7 @@ class Weights:
 
 
 def solve(covariance: Covariance, around: Neighbourhood, primary: Mask, secondary: Mask) -> Weights:
-    """The kriging weights (eq. 7). The masks have shape (cells, neighbours), and say which neighbours have Z1 and Z2."""
+    """The kriging weights (eq. 7). The masks have shape (cells, neighbours), and mark the neighbours with Z1 and Z2."""
     time, space = covariance.time, covariance.space(around.distances)
     target, cross, ones = time[:-2, -2], time[:-2, -1], np.ones(len(time) - 2)
     in_time = np.linalg.solve(time[:-2, :-2], np.column_stack([target, ones, -cross])).T
@@ -90,7 +90,7 @@ def solve(covariance: Covariance, around: Neighbourhood, primary: Mask, secondar
 
 
 def _solve_masked(matrix: Floats, sides: Floats, masks: Mask) -> Floats:
-    """Solves the subsystem that each mask selects, with zeros elsewhere. Cells with the same mask share one solution."""
+    """Solves the subsystem that each mask selects, with zeros elsewhere. Equal masks share one solution."""
     packed = np.ascontiguousarray(np.packbits(masks, axis=1))
     _, first, shape = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
     solutions: list[NDArray[Any]] = []

@@ -22,6 +22,7 @@ from app.forecasting.shifts import Shift
 from app.spatial.arrays import Floats
 from app.spatial.grid import Grid
 from app.spatial.units import parse_length
+from app.timeline import history_start
 
 _SILENT_WEEKS = 6  # longer than the gap between events that give only a month
 _BUSY_WEEK = 10  # events
@@ -91,7 +92,7 @@ class Problem:
     @cached_property
     def first(self) -> float:
         """The midnight at which the history begins."""
-        return history_start(self.events, self.others, self.start)
+        return first_day(self.events, self.others, self.start)
 
     @cached_property
     def weights(self) -> Floats:
@@ -158,21 +159,13 @@ class Problem:
             )
 
 
-def history_start(events: Events, others: Events, end: float) -> float:
-    """The midnight at which a history that runs to `end` begins. There must be at least one of `events`.
-
-    Exports hold stray dates from years before their period. Taking those for the beginning would
-    read the years between as free of crime, so a thin early tail is passed over.
-    """
-    # A rare type's first event says little about when the feed began; the other types tell.
-    t = events.t if len(events) >= 200 else max(events.t, others.t, key=len)
-    knee = len(t) // 20
-    if knee < 10:
-        return float(min(t[0], events.t[0]) // DAY * DAY)
-    # Back from the knee, the history reaches as far as the count keeps up with a tenth of the later rate.
-    floor_rate = 0.1 * (len(t) - knee) / max(end - t[knee], DAY)
-    surplus = (knee - np.arange(knee + 1)) - floor_rate * (t[knee] - t[: knee + 1])
-    return float(t[np.argmax(surplus)] // DAY * DAY)
+def first_day(events: Events, others: Events, end: float) -> float:
+    """The midnight at which the history of a crime type begins. There must be at least one of `events`."""
+    if len(events) >= 200:
+        return history_start(events.t, end)
+    # A rare type's first event says little about when the feed began, so the other types are used.
+    busier = max(events.t, others.t, key=len)
+    return history_start(busier if len(busier) >= 200 else np.minimum(busier[:1], events.t[:1]), end)
 
 
 def observed(events: Events, start: float, end: float, shift: Shift | None = None) -> tuple[Events, Floats]:

@@ -13,7 +13,7 @@ from app.forecasting.evidence import Evidence
 from app.forecasting.metrics import Tally
 from app.forecasting.models import MODELS
 from app.forecasting.outlook import Layout, Outlook
-from app.forecasting.problem import history_start
+from app.forecasting.problem import first_day
 from app.forecasting.settings import ForecastSettings
 from app.spatial.units import MAX_CELL_M, MIN_CELL_M, Cell, Coverage
 
@@ -127,7 +127,7 @@ def split_periods(
         searched = evidence.starts(unseen_from, periods)
     else:
         # Windows from this date in each earlier year, whole weeks back so that the weekdays match.
-        first = history_start(evidence.events, evidence.others, end) if len(evidence.events) else end
+        first = first_day(evidence.events, evidence.others, end) if len(evidence.events) else end
         years = int((end - first - YEAR / 4) // YEAR)
         if years < 1:
             raise NotEnoughData(

@@ -22,6 +22,7 @@ from app.spatial.arrays import Floats, Ints, Mask
 from app.spatial.grid import Grid
 from app.spatial.kernels import gaussian_sum
 from app.spatial.units import Cell
+from app.timeline import history_start
 
 FALSE_POSITIVE_RATES = (0.01, 0.05, 0.1, 0.2)
 _HELD_OUT = 0.25
@@ -65,9 +66,8 @@ def validate(
     rng = np.random.default_rng(seed)
     side = max(bandwidths.space, math.sqrt(boundary.envelope.area / _MOST_SQUARES))
     grid, period = Grid.over(boundary, Cell(side, side)), max(1, round(bandwidths.time / 2 / DAY)) * DAY
-    # The first hundredth of the targets is passed over: exports hold stray dates from years before.
     end = (targets.t[-1] // DAY + 1) * DAY
-    count = min(int((end - targets.t[len(targets) // 100] - 2 * bandwidths.time) // period), _MOST_PERIODS)
+    count = min(int((end - history_start(targets.t, end) - 2 * bandwidths.time) // period), _MOST_PERIODS)
     if count < 8:
         raise NotEnoughData("the events span too few periods")
     starts = end - period * np.arange(count, 0, -1)

@@ -20,7 +20,7 @@ def unwatched(share: float) -> None:
 
 
 def deals(count: int, permutations: int, rng: np.random.Generator) -> Iterator[Orders]:
-    """Batches of shape (count, orders), of bounded size. The observed order is first, and random permutations follow."""
+    """Batches of shape (count, orders), of bounded size. The observed order is first, then the permutations."""
     width = max(1, min(_ENTRIES_AT_ONCE // count, 1024))
     for first in range(0, permutations + 1, width):
         orders = np.tile(np.arange(count, dtype=np.int32), (min(width, permutations + 1 - first), 1))
@@ -51,6 +51,6 @@ def stretch(report: Report, first: float, length: float) -> Report:
 
 
 def p_value(values: Floats) -> Floats:
-    """(b + 1) / (m + 1), where b of the m permutations reach the observed value, `values[0]`. Near ties count as ties."""
+    """(b + 1) / (m + 1), where b of the m permutations reach the observed value, `values[0]`. Near ties count."""
     slack = 1e-10 * np.abs(values).max(axis=0)
     return np.mean(values >= values[0] - slack, axis=0)

@@ -1,6 +1,5 @@
 """What interaction tests and screens share: a period, two scales and the events that they apply to."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
@@ -25,16 +24,9 @@ from app.spatial.arrays import Floats, Mask
 from app.spatial.units import parse_length
 from app.store.events import EventFilter
 from app.store.regions import Region
+from app.timeline import parse_duration as parse_duration
 
-_SECONDS = {"h": clock.HOUR, "d": clock.DAY, "w": clock.WEEK}
 _SURFACE = np.arange(1, 9) / 4  # in bandwidths
-
-
-def parse_duration(text: str) -> float:
-    match = re.fullmatch(r"([0-9]{1,6}(?:\.[0-9]{1,6})?)([hdw])", "".join(text.lower().split()))
-    if not match or (seconds := float(match[1]) * _SECONDS[match[2]]) > 366 * clock.DAY:
-        raise InvalidInput(f"{quoted(text)} is not a length of time up to 366d. Write it like 12h, 14d or 2w.")
-    return seconds
 
 
 def _checked_duration(text: str) -> str:

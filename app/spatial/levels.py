@@ -51,7 +51,7 @@ class Levels:
         return cls(breaks or "natural", (levels or DEFAULT_LEVELS,))
 
     def of(self, field: Field, boundary: shapely.Geometry) -> Floats:
-        """The density of each level asked for, ascending, in points per km2. Only the area inside the boundary counts."""
+        """The density of each level asked for, ascending, in points per km2. Only the region's own area counts."""
         numbers = np.array([_as_number(item, boundary.area, field.lattice.cell) for item in self.given])
         if self.rule == "values":
             return np.sort(numbers)

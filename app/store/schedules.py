@@ -106,9 +106,15 @@ def changed_after(connection: Connection, schedule: Schedule, moment: datetime) 
 
 def note_change(connection: Connection, schedule: Schedule, now: datetime, *, wait: bool) -> None:
     """Makes it due: at once, or with `wait` when the changes have ended."""
-    first = func.coalesce(schedules.c.changed_since, literal(now, Instant))
-    when = {"changed_since": first} if wait else {"next_run_at": min(now, schedule.next_run_at)}
-    change(connection, schedule, changed_at=now, **when)
+    first = func.coalesce(schedules.c.changed_since, literal(now, Instant)) if wait else None
+    change(connection, schedule, changed_at=now, changed_since=first)
+    if not wait:
+        make_due(connection, schedule.region_id, now, name=schedule.name)
+
+
+def make_due(connection: Connection, region_id: str, now: datetime, **equal: str) -> None:
+    later = update(schedules).filter_by(region_id=region_id, **equal).where(schedules.c.next_run_at > now)
+    connection.execute(later.values(next_run_at=now))
 
 
 def remove(connection: Connection, region_id: str, name: str) -> bool:

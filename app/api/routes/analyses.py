@@ -38,7 +38,7 @@ class ScoredPeriod(Compared):
     start: AwareDatetime
     end: AwareDatetime
     scored_at: AwareDatetime
-    count_layout: Layout = Field(description="If it is not the scorecard's layout, the period is not in the totals.")
+    count_layout: Layout = Field(default="grid", description="A period with another layout's is not in the totals.")
 
 
 class Totals(Compared):
@@ -72,7 +72,7 @@ class Scorecard(BaseModel):
     totals: Totals | None
     cells: list[FlaggedCell]
     districts: list[FlaggedDistrict]
-    warnings: list[str]
+    warnings: list[str] = []
 
 
 @routes.get("/scorecard", response_model=Scorecard, **READ)

@@ -54,10 +54,11 @@ class Stream:
     v: Floats
     age: Ints  # whole weeks before the start
     weight: Floats
-    part: NDArray[np.int32]  # as in Events
+    part: NDArray[np.int32] | None = None  # as in Events
 
     def where(self, kept: Mask | Ints | slice) -> Self:
-        return type(self)(self.u[kept], self.v[kept], self.age[kept], self.weight[kept], self.part[kept])
+        part = None if self.part is None else self.part[kept]
+        return type(self)(self.u[kept], self.v[kept], self.age[kept], self.weight[kept], part)
 
     def weighted(self, weight: Floats) -> Self:
         return replace(self, weight=weight).where(weight > 0)
@@ -159,7 +160,7 @@ def _placed(problem: Problem, events: Events) -> tuple[Events, Stream]:
     if (np.diff(age) > 0).any():
         order = np.argsort(-age, kind="stable")
         events, age = events[order], age[order]
-    return events, Stream(*problem.grid.lattice.to_lattice(events.x, events.y), age, np.ones(len(age)), events.parts)
+    return events, Stream(*problem.grid.lattice.to_lattice(events.x, events.y), age, np.ones(len(age)), events.part)
 
 
 def _addresses(events: Events) -> Ints:

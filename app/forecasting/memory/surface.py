@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from app.forecasting.events import ANYWHERE
 from app.forecasting.memory.replay import Replay
 from app.forecasting.memory.sources import Sources
 from app.forecasting.parts import sum_by_part
@@ -13,7 +14,7 @@ _NEAR_SIGMA = 0.35  # cells
 
 
 def pattern_within_cells(grid: Grid, sources: Sources, replay: Replay, mixture: Floats, steps: int) -> Floats:
-    """The mixture on a raster of shape (rows x steps, columns x steps). The cell scale stays at the repeat locations."""
+    """The mixture on a raster of shape (rows x steps, columns x steps). Cell-scale maps stay at repeat locations."""
     rows, columns = grid.lattice.shape
     strength = dict(zip(replay.components, mixture[:-1] * replay.scale, strict=True))
     fine = {}
@@ -23,7 +24,7 @@ def pattern_within_cells(grid: Grid, sources: Sources, replay: Replay, mixture: 
             if components := [component for component in source.components if component.scale == scale]:
                 stream = source.stream
                 cells.append(stream.v.astype(int) * columns + stream.u.astype(int))
-                parts.append(stream.part)
+                parts.append(np.full(len(stream.u), ANYWHERE, np.int32) if stream.part is None else stream.part)
                 masses.append(sum(strength[component] * stream.faded(component.days) for component in components))
         summed = sum_by_part(grid.lattice, np.concatenate(cells), np.concatenate(parts), np.concatenate(masses))
         fine[scale] = summed.astype(np.float32)
