@@ -19,6 +19,7 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["json", "text"] | None = None  # text on a terminal, otherwise JSON
 
+    database_timeout_seconds: float = Field(default=10, gt=0, le=86400)
     tick_seconds: float = Field(default=5, gt=0)
     lease_seconds: float = Field(default=60, gt=0)
     max_attempts: int = Field(default=3, ge=1)

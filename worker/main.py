@@ -33,9 +33,14 @@ def run_worker(ctx: Context, *, concurrency: int = 1, with_beat: bool = False, t
             # It ignores the setting, and its own scheduler would keep pickles in the working directory.
             EmbeddedService(celery, thread=True, scheduler_cls=celery.conf.beat_scheduler).start()
 
+    def stop(**_: Any) -> None:
+        runner.stopping.set()
+        ctx.db.prepare_to_stop()
+
     _prepare(ctx)
+    ctx.db.set_timeout(ctx.settings.database_timeout_seconds)
     _on(signals.worker_ready, ready)
-    _on(signals.worker_shutting_down, lambda **_: runner.stopping.set())
+    _on(signals.worker_shutting_down, stop)
     if tethered:
         threading.Thread(target=_stop_at_end_of_input, daemon=True).start()
     celery.Worker(

@@ -76,6 +76,7 @@ def create_app(ctx: Context | None = None) -> FastAPI:
         configure_logging(settings)
         ctx = Context.open(settings)
         ctx.waker.start()
+    ctx.db.set_timeout(ctx.settings.database_timeout_seconds)
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:

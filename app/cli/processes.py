@@ -44,10 +44,10 @@ def beat() -> None:
 
 def migrate() -> None:
     """Bring the store up to date. Every other command does this too when it starts."""
-    from app.services.health import check_ready
+    from app.services.health import schema_revision
 
     with opened_store() as ctx:
-        note(f"The store is at schema {check_ready(ctx)}.")
+        note(f"The store is at schema {schema_revision(ctx)}.")
 
 
 def alive(role: Literal["worker", "beat"]) -> None:

@@ -44,5 +44,6 @@ class Context:
         return cls(settings, database, Waker(settings), Meter(database))
 
     def close(self) -> None:
+        self.db.prepare_to_stop()
         self.meter.flush()
         self.db.close()

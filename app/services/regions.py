@@ -70,7 +70,7 @@ def put_region(
 
 def remove_region(ctx: Context, *, region_id: str) -> None:
     """With its events, forecasts, schedules and keys."""
-    with ctx.db.write() as connection:
+    with ctx.db.long_write() as connection:
         require_region(connection, region_id, lock=True)
         regions.remove(connection, region_id)  # first, since this waits for those who are writing its events
         events.erase_all(connection, region_id)

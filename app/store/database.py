@@ -1,43 +1,66 @@
 """Connections and transactions, on SQLite or PostgreSQL."""
 
+import math
+import re
 import sqlite3
+import time
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 import orjson
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
 
-from app.errors import InvalidInput, Unavailable
+from app.errors import BeatcastError, InvalidInput, Unavailable
 from app.settings import Settings
 
 __all__ = ["Connection", "Database"]
 
 SQLITE_BUSY_SECONDS = 30
-# Without these, a database host that vanishes rather than refuses would hold requests for many minutes.
-_PATIENCE = {
-    "connect_timeout": "2",
-    "tcp_user_timeout": "10000",
-    "keepalives_idle": "5",
-    "keepalives_interval": "2",
-    "keepalives_count": "3",
-}
-_JSON: dict[str, Any] = {
+_STOPPING_SECONDS = 3
+_BREAKER_SECONDS, _BREAKER_TIMEOUT = 3, 0.5
+_CONNECTIONS = 20
+_COMMON: dict[str, Any] = {
+    "hide_parameters": True,
     "json_serializer": lambda value: orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode(),
     "json_deserializer": orjson.loads,
 }
-_POOLED = {"pool_pre_ping": True, "pool_size": 10, "max_overflow": 10, "pool_timeout": 10}
+_POOLED = {"pool_pre_ping": True, "pool_size": 10, "max_overflow": _CONNECTIONS - 10, "pool_timeout": 10}
 _DIRECT = {"isolation_level": "AUTOCOMMIT", "pool_size": 10, "max_overflow": 0, "pool_timeout": 1}
+_UNAVAILABLE = "The database is not available. Try again shortly."
+# PostgreSQL's error codes.
+_READ_ONLY, _NOT_PERMITTED, _NOT_IN_ENCODING = "25006", "42501", "22P05"
 
 
 class Database:
+    """Until `set_timeout` is called, a statement may take any time, as those of migrations, jobs and commands do."""
+
     def __init__(self, settings: Settings) -> None:
         url = _url(settings)
         self.is_sqlite = url.get_backend_name() == "sqlite"
         self.file = Path(str(url.database)) if self.is_sqlite else None
-        self.engine = _sqlite_engine(url) if self.is_sqlite else _postgres_engine(url)
-        self._direct = self.engine if self.is_sqlite else _postgres_engine(url, **_DIRECT)
+        self.failed_at = -math.inf  # when it was last unavailable, by time.monotonic
+        self._timeout = math.inf
+        self._stopping = False
+        self._untimed: set[object] = set()  # driver connections in a long write
+        self._callers: set[object] = set()  # that have a connection or wait for one
+        self._refusing_until = -math.inf
+        if self.is_sqlite:
+            self.engine = self._direct = _sqlite_engine(url)
+        else:
+            from app.store.postgres import postgres_engine
+
+            self.engine = postgres_engine(url, self._timeout_of, **_POOLED, **_COMMON)
+            self._direct = postgres_engine(url, self._timeout_of, **_DIRECT, **_COMMON)
+
+    def set_timeout(self, seconds: float) -> None:
+        """From now on, raise Unavailable rather than wait longer for an answer or a lock."""
+        self._timeout = seconds
+
+    def prepare_to_stop(self) -> None:
+        """Cut every wait short, also those under way, so that a frozen database cannot keep the process alive."""
+        self._stopping = True
 
     def read(self) -> AbstractContextManager[Connection]:
         """A connection for queries. It takes no locks, and each statement sees what is committed."""
@@ -47,18 +70,38 @@ class Database:
         """One transaction, durable once the block is left."""
         return self._connect(write=True)
 
+    @contextmanager
+    def long_write(self) -> Iterator[Connection]:
+        """A transaction whose statements may work for any time. The timeout still holds for locks."""
+        with self.write() as connection:
+            if not self.is_sqlite and self._timeout < math.inf:
+                connection.exec_driver_sql(f"SET LOCAL lock_timeout = {math.ceil(1000 * self._timeout)}")
+            self._untimed.add(driver := connection.connection.driver_connection)
+            try:
+                yield connection
+            finally:
+                self._untimed.discard(driver)
+
     def try_directly(self, statement: str, values: Sequence[Any]) -> int:
         """Commits one PostgreSQL statement in one round trip, and returns how many rows it wrote.
 
-        The connection is not tested first. If it is dead or there is none, the answer is 0: go the usual way then.
+        The connection is not tested first. If there is none or it fails, the answer is 0: go the usual way then.
         """
-        lost = self._direct.dialect.loaded_dbapi.OperationalError
-        with suppress(lost, exc.OperationalError, exc.TimeoutError), closing(self._direct.raw_connection()) as pooled:
-            try:
-                return pooled.cursor().execute(statement, values).rowcount
-            except lost:
-                pooled.invalidate()
-        return 0
+        from app.store.postgres import NoAnswer
+
+        self._check_breaker()
+        failed = self._direct.dialect.loaded_dbapi.Error
+        try:
+            with closing(self._direct.raw_connection()) as pooled:
+                try:
+                    return pooled.cursor().execute(statement, values).rowcount
+                except failed:
+                    pooled.invalidate()
+                    raise
+        except NoAnswer as error:  # the usual way would wait as long again
+            raise self._unavailable(error) from error
+        except (failed, exc.DBAPIError, exc.TimeoutError):
+            return 0
 
     @contextmanager
     def snapshot(self) -> Iterator[Connection]:
@@ -73,17 +116,62 @@ class Database:
 
     @contextmanager
     def _connect(self, *, write: bool) -> Iterator[Connection]:
+        self._check_breaker()
+        self._callers.add(caller := object())
         try:
             with self.engine.connect() as connection:
+                self._check_breaker()  # it may have opened during the wait for a connection
                 if write and self.is_sqlite:
+                    busy_ms = math.ceil(1000 * min(self._timeout_of(None), SQLITE_BUSY_SECONDS))
+                    connection.exec_driver_sql(f"PRAGMA busy_timeout = {busy_ms}")
                     # Taking the lock first makes writers queue; upgrading a read lock would fail at once.
                     connection.exec_driver_sql("BEGIN IMMEDIATE")
                 yield connection
                 if write:
                     connection.commit()
         except (exc.OperationalError, exc.InterfaceError, exc.TimeoutError) as error:
-            cause = str(getattr(error, "orig", error)).strip().splitlines()[0]
-            raise Unavailable("The database is not available. Try again shortly.", cause=cause) from error
+            raise self._unavailable(error) from error
+        except exc.DBAPIError as error:
+            if refusal := self._explain_refusal(error):
+                raise refusal from error
+            raise
+        finally:
+            self._callers.discard(caller)
+
+    def _timeout_of(self, driver_connection: object) -> float:
+        if driver_connection in self._untimed:
+            timeout = math.inf
+        else:
+            timeout = _BREAKER_TIMEOUT if time.monotonic() < self._refusing_until else self._timeout
+        return min(timeout, _STOPPING_SECONDS) if self._stopping else timeout
+
+    def _check_breaker(self) -> None:
+        if time.monotonic() < self._refusing_until:
+            raise Unavailable(_UNAVAILABLE, cause="the callers ahead of this one got no answer")
+
+    def _unavailable(self, error: Exception) -> Unavailable:
+        self.failed_at = time.monotonic()
+        # A circuit breaker. Without it, each caller that is queued for a connection or a thread would in its turn
+        # wait out a timeout of its own.
+        if len(self._callers) > _CONNECTIONS:
+            self._refusing_until = self.failed_at + _BREAKER_SECONDS
+        return Unavailable(_UNAVAILABLE, cause=first_line(error))
+
+    def _explain_refusal(self, error: exc.DBAPIError) -> BeatcastError | None:
+        code, cause = getattr(error.orig, "sqlstate", None), first_line(error)
+        if code == _NOT_IN_ENCODING:
+            return InvalidInput("The database's encoding lacks a character of this text. Use a UTF8 database.")
+        if code not in (_READ_ONLY, _NOT_PERMITTED):
+            return None
+        self.failed_at = time.monotonic()
+        if code == _READ_ONLY:
+            return Unavailable("The database is read-only. Try again shortly.", cause=cause)
+        return Unavailable("The database denies Beatcast's role a permission that it needs.", cause=cause)
+
+
+def first_line(error: Exception) -> str:
+    """What the database said, without the statement or the row that it quotes below."""
+    return str(getattr(error, "orig", error)).strip().partition("\n")[0]
 
 
 def _url(settings: Settings) -> URL:
@@ -94,6 +182,9 @@ def _url(settings: Settings) -> URL:
     except (exc.ArgumentError, ValueError):
         url = URL.create("unknown")
     if url.get_backend_name() in ("postgres", "postgresql"):
+        # The rest of such a password would be taken for the host, and be printed in the error.
+        if re.search(r"://[^:/]*:[^@]*@[^=]*@", settings.database_url):
+            raise InvalidInput("BEATCAST_DATABASE_URL: write each @ in the password as %40.")
         return url.set(drivername="postgresql+psycopg")
     if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
         return url
@@ -103,26 +194,10 @@ def _url(settings: Settings) -> URL:
     )
 
 
-def _postgres_engine(url: URL, **options: Any) -> Engine:
-    engine = create_engine(
-        url.update_query_dict({name: value for name, value in _PATIENCE.items() if name not in url.query}),
-        hide_parameters=True,
-        **(options or _POOLED),
-        **_JSON,
-    )
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: Any, _: object) -> None:
-        connection.execute("SET TIME ZONE 'UTC'")
-        connection.commit()
-
-    return engine
-
-
 def _sqlite_engine(url: URL) -> Engine:
     Path(str(url.database)).parent.mkdir(parents=True, exist_ok=True, mode=0o700)
     arguments = {"timeout": SQLITE_BUSY_SECONDS, "isolation_level": None}
-    engine = create_engine(url, connect_args=arguments, max_overflow=-1, hide_parameters=True, **_JSON)
+    engine = create_engine(url, connect_args=arguments, max_overflow=-1, **_COMMON)
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: object) -> None:

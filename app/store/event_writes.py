@@ -89,6 +89,11 @@ def add_missing(connection: Connection, region_id: str, batch: Sequence[Event]) 
     _write(connection, region_id, batch, "ON CONFLICT DO NOTHING")
 
 
+def check_writable(connection: Connection) -> None:
+    """Changes no row, but waits or fails as a push would if the table is locked or the database is read-only."""
+    connection.exec_driver_sql("UPDATE events SET id = id WHERE 1 = 0")
+
+
 def erase_some(connection: Connection, region_id: str, source: str, limit: int) -> int:
     some = select(events.c.id).filter_by(region_id=region_id, source=source).order_by(events.c.id).limit(limit)
     statement = delete(events).filter_by(region_id=region_id, source=source)

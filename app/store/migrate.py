@@ -5,10 +5,16 @@ from importlib.resources import files
 from sqlalchemy import Connection, exc, inspect, text
 
 from app.errors import BeatcastError
-from app.store.database import Database
+from app.store.database import Database, first_line
 from app.store.schema import is_postgres
 
 _LOCK = 0x62656174  # any number that only this program uses
+_NAMES = "quote_ident(current_user) AS role, quote_ident(current_database()) AS database"
+_HIDDEN_POSTGIS = f"""SELECT {_NAMES}, extnamespace::regnamespace::text AS schema,
+        current_setting('search_path') AS path
+    FROM pg_extension WHERE extname = 'postgis' AND to_regtype('geometry') IS NULL"""
+_CLOSED_SCHEMA = f"""SELECT {_NAMES}, quote_ident(coalesce(current_schema(), 'public')) AS schema
+    WHERE has_schema_privilege(current_schema(), 'CREATE') IS NOT TRUE"""
 
 
 def revisions() -> list[str]:
@@ -24,8 +30,18 @@ def current_revision(connection: Connection) -> str | None:
 
 def migrate(database: Database) -> str:
     """Upgrade in one transaction. Processes that start together take turns."""
+    try:
+        return _upgrade(database)
+    except exc.DBAPIError as error:
+        store = database.file or "The database"
+        raise BeatcastError(f"{store} cannot be used as a Beatcast store: {first_line(error)}.") from error
+
+
+def _upgrade(database: Database) -> str:
     known = revisions()
     with database.read() as connection:
+        if is_postgres(connection):
+            _require_postgis_on_search_path(connection)
         revision = current_revision(connection)
     if revision == known[-1]:
         return revision
@@ -40,6 +56,7 @@ def migrate(database: Database) -> str:
     with database.write() as connection:
         if is_postgres(connection):
             connection.execute(text("SELECT pg_advisory_xact_lock(:lock)"), {"lock": _LOCK})
+            _require_right_to_create(connection)
             _require_postgis(connection)
         config.attributes["connection"] = connection
         command.upgrade(config, "head")
@@ -52,5 +69,25 @@ def _require_postgis(connection: Connection) -> None:
     except exc.DBAPIError as error:
         raise BeatcastError(
             "The database needs PostGIS. Install it, and have a superuser run CREATE EXTENSION postgis. "
-            f"PostgreSQL said: {str(error.orig).splitlines()[0]}"
+            f"PostgreSQL said: {first_line(error)}"
         ) from error
+
+
+def _require_postgis_on_search_path(connection: Connection) -> None:
+    """Beatcast does not set the path itself, because a pooler would not keep it."""
+    if found := connection.execute(text(_HIDDEN_POSTGIS)).first():
+        paths = [name.strip() for name in found.path.split(",") if name.strip(' "')]
+        path = ", ".join(dict.fromkeys([*paths, found.schema]))
+        raise BeatcastError(
+            f"PostGIS is in the schema {found.schema}, which is not on the search path of the role {found.role}, or "
+            f"is closed to it. Have a superuser run: GRANT USAGE ON SCHEMA {found.schema} TO {found.role}; "
+            f"ALTER ROLE {found.role} IN DATABASE {found.database} SET search_path = {path};"
+        )
+
+
+def _require_right_to_create(connection: Connection) -> None:
+    if found := connection.execute(text(_CLOSED_SCHEMA)).first():
+        raise BeatcastError(
+            f"The role {found.role} may not create tables in the database {found.database}. "
+            f"Have its owner run: GRANT USAGE, CREATE ON SCHEMA {found.schema} TO {found.role};"
+        )

@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 import httpx
+import psycopg
 
 from tests.support.servers import Missing, free_port, kill_tree, wait_for
 
@@ -35,6 +36,19 @@ http {{
         {location}
     }}
 }}
+"""
+_PGBOUNCER = """
+[databases]
+* = host=127.0.0.1 port={server_port}
+[pgbouncer]
+listen_addr = 127.0.0.1
+listen_port = {port}
+unix_socket_dir =
+auth_type = trust
+auth_file = users
+pool_mode = transaction
+default_pool_size = 4
+server_round_robin = 1
 """
 
 
@@ -69,6 +83,29 @@ class Nginx:
 
     def logs(self):
         return "".join(path.read_text() for path in self.folder.glob("*.log"))
+
+    def close(self):
+        kill_tree(self.process)
+        shutil.rmtree(self.folder)
+
+
+class PgBouncer:
+    """In transaction mode, with so few server connections that its clients share them."""
+
+    def __init__(self, postgres):
+        pgbouncer = program("pgbouncer", "pgbouncer")
+        self.folder = Path(tempfile.mkdtemp(prefix="beatcast-pgbouncer-"))
+        self.port, self._server_port = free_port(), postgres.port
+        if postgres.user:  # it refuses to run as root too
+            shutil.chown(self.folder, postgres.user)
+        (self.folder / "users").write_text('"beatcast" ""\n')
+        (self.folder / "pgbouncer.ini").write_text(_PGBOUNCER.format(server_port=postgres.port, port=self.port))
+        self.process = subprocess.Popen([pgbouncer, "-q", "pgbouncer.ini"], user=postgres.user, cwd=self.folder)
+        url = self.in_front_of(postgres.url())
+        wait_for(lambda: psycopg.connect(url).close() or True, "PgBouncer", 20, ignoring=psycopg.OperationalError)
+
+    def in_front_of(self, url):
+        return url.replace(f":{self._server_port}/", f":{self.port}/")
 
     def close(self):
         kill_tree(self.process)

@@ -8,7 +8,7 @@ import socket
 import subprocess
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -49,6 +49,23 @@ def kill_tree(process):
                 member.kill()
         process.wait()
         wait_for(lambda: not any(map(is_running, family)), "killed processes to go")
+
+
+@contextmanager
+def frozen(pid):
+    """SIGSTOP a process that we started, and all that it started. Their sockets stay open and acknowledge."""
+    parent = psutil.Process(pid)
+    parent.suspend()
+    family = [parent, *parent.children(recursive=True)]
+    try:
+        for member in family:
+            with suppress(psutil.NoSuchProcess):
+                member.suspend()
+        yield
+    finally:
+        for member in family:
+            with suppress(psutil.NoSuchProcess):
+                member.resume()
 
 
 def is_running(process):

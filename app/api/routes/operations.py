@@ -26,7 +26,7 @@ async def alive() -> dict[str, str]:
 @routes.head("/readyz", include_in_schema=False, **PUBLIC)
 @routes.get("/readyz", **PUBLIC)
 def ready(ctx: Ctx) -> dict[str, str]:
-    """The database answers. The broker is left out: ingest and reads go on without it."""
+    """The database answers and takes writes. The broker is left out: ingest and reads go on without it."""
     return {"status": "ok", "schema": check_ready(ctx)}
 
 

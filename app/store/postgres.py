@@ -1,0 +1,95 @@
+"""Connecting to PostgreSQL, directly or through a pooler such as PgBouncer, with a timeout on every wait."""
+
+import time
+from collections.abc import Callable, Generator
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import psycopg
+from sqlalchemy import URL, Engine, create_engine, event
+from sqlalchemy.engine import ExceptionContext
+
+from app.errors import InvalidInput
+
+Result = TypeVar("Result")
+
+# A URL may set these otherwise.
+_DEFAULTS = {
+    "client_encoding": "utf8",  # from a SQL_ASCII database, text would arrive as bytes
+    # Without these, a database host that vanishes rather than refuses would hold requests for many minutes.
+    "connect_timeout": "2",
+    "tcp_user_timeout": "10000",
+    "keepalives_idle": "5",
+    "keepalives_interval": "2",
+    "keepalives_count": "3",
+}
+_CANCEL_SECONDS = 1
+
+
+class NoAnswer(psycopg.OperationalError):
+    """The server was silent for longer than the timeout."""
+
+
+class _TimedConnection(psycopg.Connection[Any]):
+    """The client keeps the time: a frozen server enforces no `statement_timeout`, yet acknowledges keepalives."""
+
+    timeout: Callable[["_TimedConnection"], float]
+
+    def wait(self, gen: Generator[Any, Any, Result], *arguments: Any, **options: Any) -> Result:
+        try:
+            return super().wait(self._timed(gen), *arguments, **options)
+        except NoAnswer:
+            with suppress(psycopg.Error):  # or a statement that waits for a lock would keep its server process
+                self.cancel_safe(timeout=_CANCEL_SECONDS)
+            self.close()
+            raise
+
+    def _timed(self, steps: Generator[Any, Any, Result]) -> Generator[Any, Any, Result]:
+        """psycopg resumes its steps when the socket is ready, and several times a second when it is not."""
+        heard = time.monotonic()
+        try:
+            awaited = next(steps)
+            while True:
+                if ready := (yield awaited):
+                    heard = time.monotonic()
+                elif time.monotonic() - heard > (timeout := self.timeout(self)):
+                    raise NoAnswer(f"no answer within {timeout:g} s")
+                awaited = steps.send(ready)
+        except StopIteration as end:
+            return end.value
+
+
+def postgres_engine(url: URL, timeout: Callable[[Any], float], **options: Any) -> Engine:
+    """`timeout` gives the seconds that a connection may wait. It is asked throughout the wait."""
+    defaults = {name: value for name, value in _DEFAULTS.items() if name not in url.query}
+    engine = create_engine(url.update_query_dict(defaults), **options)
+
+    @event.listens_for(engine, "do_connect")
+    def connect(_: object, __: object, arguments: Any, parameters: dict[str, Any]) -> _TimedConnection:
+        try:
+            connection = _TimedConnection.connect(*arguments, **parameters)
+        except psycopg.ProgrammingError as error:
+            raise InvalidInput(f"BEATCAST_DATABASE_URL: {str(error).strip()}.") from None
+        connection.timeout = timeout
+        _configure(connection)
+        return connection
+
+    event.listen(engine, "handle_error", _decide_on_reconnecting)
+    return engine
+
+
+def _configure(connection: psycopg.Connection[Any]) -> None:
+    # PgBouncer keeps these two for each client. It keeps almost no other session state.
+    connection.execute("SET TIME ZONE 'UTC'; SET DateStyle = 'ISO'")
+    # A pooler makes up the process id that it announces, and its next transaction may lack a prepared statement.
+    if connection.execute("SELECT pg_backend_pid()").fetchone() != (connection.info.backend_pid,):
+        connection.prepare_threshold = None
+    connection.commit()
+
+
+def _decide_on_reconnecting(context: ExceptionContext) -> None:
+    error = context.original_exception
+    if isinstance(error, psycopg.errors.ReadOnlySqlTransaction):
+        context.is_disconnect = True  # a session stays read-only after a failover, or once the setting is reset
+    elif isinstance(error, NoAnswer) and context.is_pre_ping:
+        context.is_disconnect = False  # the pool would try another connection, and the caller would wait twice
