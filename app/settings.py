@@ -22,6 +22,7 @@ class Settings(BaseSettings):
     database_timeout_seconds: float = Field(default=10, gt=0, le=86400)
     tick_seconds: float = Field(default=5, gt=0)
     lease_seconds: float = Field(default=60, gt=0)
+    job_stall_seconds: float = Field(default=900, gt=0)
     max_attempts: int = Field(default=3, ge=1)
     max_automatic_schedules: int = Field(default=50, ge=0)
     max_queued_jobs: int = Field(default=50, ge=1)

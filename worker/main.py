@@ -13,6 +13,7 @@ from celery.beat import EmbeddedService
 
 from app.logs import configure_logging
 from app.pulse import touch_pulse
+from app.safe_path import use_safe_path_in_children
 from app.services.context import Context
 from worker.runner import LANES, Runner
 from worker.tasks import create_celery
@@ -22,6 +23,7 @@ _PULSE_SECONDS = 5
 
 def run_worker(ctx: Context, *, concurrency: int = 1, with_beat: bool = False, tethered: bool = False) -> None:
     """`concurrency` jobs run at once in each lane. A tethered worker stops when its standard input closes."""
+    tether = _detach_input() if tethered else None
     runner = Runner(ctx, concurrency)
     celery = create_celery(ctx, runner)
 
@@ -38,11 +40,12 @@ def run_worker(ctx: Context, *, concurrency: int = 1, with_beat: bool = False, t
         ctx.db.prepare_to_stop()
 
     _prepare(ctx)
+    use_safe_path_in_children()
     ctx.db.set_timeout(ctx.settings.database_timeout_seconds)
     _on(signals.worker_ready, ready)
     _on(signals.worker_shutting_down, stop)
-    if tethered:
-        threading.Thread(target=_stop_at_end_of_input, daemon=True).start()
+    if tether is not None:
+        threading.Thread(target=_stop_at_end_of, args=[tether], daemon=True).start()
     celery.Worker(
         pool_cls="threads",
         concurrency=concurrency * len(LANES) + 2,  # they only wait on job processes; two more take ticks
@@ -78,7 +81,19 @@ def _on(celery_signal: Any, receiver: Callable[..., None]) -> None:
     celery_signal.connect(receiver, weak=False)
 
 
-def _stop_at_end_of_input() -> None:
-    while os.read(sys.stdin.fileno(), 1024):
+def _detach_input() -> int:
+    """Moves standard input to a descriptor that no child inherits, and puts the null device in its place.
+
+    On Windows, while a thread waits to read a pipe, whatever else touches that pipe hangs. Starting Python and
+    importing NumPy both touch standard input.
+    """
+    private = os.dup(sys.stdin.fileno())
+    with open(os.devnull, "rb") as null:
+        os.dup2(null.fileno(), sys.stdin.fileno())
+    return private
+
+
+def _stop_at_end_of(descriptor: int) -> None:
+    while os.read(descriptor, 1024):
         pass
-    os.kill(os.getpid(), signal.SIGTERM)
+    signal.raise_signal(signal.SIGTERM)  # on Windows, os.kill would end the process without running its handler

@@ -8,18 +8,19 @@ import logging
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 import time
 from contextlib import closing, suppress
-from typing import get_args
+from ctypes import c_double
+from typing import Any, get_args
 
 from app.errors import NotFound, Unavailable
 from app.logs import configure_logging
 from app.services.broker import Lane
 from app.services.context import Context
-from app.services.execution import abandon_job, claim_job, execute_job, hand_back_job, renew_lease
+from app.services.execution import abandon_job, claim_job, execute_job, hand_back_job
 from app.services.jobs import get_job
+from app.services.leases import LeaseKeeper
 from app.settings import Settings
 from app.store.jobs import Job
 
@@ -28,12 +29,13 @@ _POLL_SECONDS = 0.25
 
 log = logging.getLogger(__name__)
 
-if sys.platform == "win32":
-    _processes = multiprocessing.get_context("spawn")
-else:
+_processes: Any
+if "forkserver" in multiprocessing.get_all_start_methods():
     # The fork server has no threads and no connections, and pays for the imports once.
     _processes = multiprocessing.get_context("forkserver")
     _processes.set_forkserver_preload([__name__])
+else:
+    _processes = multiprocessing.get_context("spawn")
 
 
 class Runner:
@@ -56,44 +58,48 @@ class Runner:
         ctx = self._ctx
         facts = {"job_id": job.id, "kind": job.kind, "region": job.region_id, "attempt": job.attempts}
         log.info("Job started", extra={"facts": facts})
-        process = _processes.Process(target=_run, args=[ctx.settings, job])
-        process.start()
-        renewed = time.monotonic()
-        try:
-            while process.is_alive() and not self.stopping.is_set():
-                process.join(_POLL_SECONDS)
-                if time.monotonic() - renewed > min(ctx.settings.lease_seconds / 4, 2):
-                    renewed = time.monotonic()
-                    if not self._still_ours(job):
-                        break
-        finally:
-            process.kill()
-            process.join()
+        reason = self._run_process(job)
         if self.stopping.is_set():
             hand_back_job(ctx, job)
         else:
-            cause = "was killed, perhaps for lack of memory" if (process.exitcode or 0) < 0 else "ended early"
-            abandon_job(ctx, job, f"The job's process {cause}.")
+            abandon_job(ctx, job, reason)
         with suppress(NotFound):  # its region may have been removed meanwhile
             ended = get_job(ctx, job_id=job.id)
             level = logging.ERROR if ended.status == "failed" else logging.INFO
             log.log(level, "Job stopped", extra={"facts": facts | {"status": ended.status, "error": ended.error}})
 
-    def _still_ours(self, job: Job) -> bool:
-        try:
-            return renew_lease(self._ctx, job)
-        except Unavailable:
-            return True  # the fit goes on; the lease is checked again when it is to be stored
+    def _run_process(self, job: Job) -> str:
+        """Returns the reason to give if the job turns out to be unfinished."""
+        settings = self._ctx.settings
+        progressed_at = _processes.RawValue(c_double, time.monotonic())  # shared memory: no lock for a hung job to hold
+        process = _processes.Process(target=_run, args=[settings, job, progressed_at])
+        # The start is inside, because on a busy machine the fork server's imports can take longer than a lease.
+        with LeaseKeeper(self._ctx, job, lambda: progressed_at.value) as lease:
+            process.start()
+            try:
+                while process.is_alive() and not (self.stopping.is_set() or lease.lost):
+                    if lease.stalled:
+                        limit = settings.job_stall_seconds
+                        return f"The job made no progress for {limit:g} seconds (BEATCAST_JOB_STALL_SECONDS)."
+                    process.join(_POLL_SECONDS)
+            finally:
+                process.kill()
+                process.join()
+        cause = "was killed, perhaps for lack of memory" if process.exitcode < 0 else "ended early"
+        return f"The job's process {cause}."
 
 
-def _run(settings: Settings, job: Job) -> None:
+def _run(settings: Settings, job: Job, progressed_at: c_double) -> None:
+    def note_progress(share: float, stage: str) -> None:
+        progressed_at.value = time.monotonic()
+
     for stop in (signal.SIGINT, signal.SIGTERM):  # sent to the whole group, they are the worker's to act on
         signal.signal(stop, signal.SIG_IGN)
     threading.Thread(target=_exit_with_worker, daemon=True).start()
     configure_logging(settings)
     # In an outage the worker hands the job back, or else its lease runs out.
     with suppress(Unavailable), closing(Context.open(settings)) as ctx:
-        execute_job(ctx, job)
+        execute_job(ctx, job, note_progress)
 
 
 def _exit_with_worker() -> None:

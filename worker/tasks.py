@@ -1,6 +1,7 @@
 """The Celery application: two tasks, and the beat entry that fires one of them."""
 
 import logging
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -17,8 +18,10 @@ log = logging.getLogger(__name__)
 def create_celery(ctx: Context, runner: Runner) -> Any:
     celery = celery_client(ctx.settings)
     every = ctx.settings.tick_seconds
+    expires = max(ctx.settings.lease_seconds, 2 * every)  # or a worker that comes back would run every missed tick
+    ticking = threading.Lock()
     celery.conf.update(
-        beat_schedule={"tick": {"task": TICK_TASK, "schedule": every}},
+        beat_schedule={"tick": {"task": TICK_TASK, "schedule": every, "options": {"expires": expires}}},
         beat_scheduler="celery.beat:Scheduler",  # in memory: the schedules that matter are rows
         beat_max_loop_interval=1,
         worker_enable_remote_control=False,
@@ -32,8 +35,15 @@ def create_celery(ctx: Context, runner: Runner) -> Any:
             runner.drain(lane)
 
     def run_tick() -> None:
-        with _surviving_outages():
-            tick(ctx)
+        # One at a time: while the database is slow, ticks would take every thread and leave none for jobs.
+        if runner.stopping.is_set() or not ticking.acquire(blocking=False):
+            return
+        try:
+            log.debug("Tick")
+            with _surviving_outages():
+                tick(ctx)
+        finally:
+            ticking.release()
 
     celery.task(run_jobs, name=RUN_TASK, shared=False)
     celery.task(run_tick, name=TICK_TASK, shared=False)

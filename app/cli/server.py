@@ -13,6 +13,8 @@ from contextlib import contextmanager, nullcontext
 import uvicorn
 
 from app.errors import InvalidInput
+from app.safe_path import use_safe_path_in_children
+from app.services.broker import check_broker_url
 from app.settings import Settings
 
 _STOP_SECONDS = 15
@@ -30,6 +32,8 @@ def free_port(host: str, port: int) -> int:
 
 
 def run_server(settings: Settings, host: str, port: int, workers: int, on_ready: Callable[[], None]) -> None:
+    check_broker_url(settings)
+    use_safe_path_in_children()
     threading.Thread(target=_call_when_listening, args=[host, port, on_ready], daemon=True).start()
     # uvicorn raises the signal again once it has shut down; this turns it into an exit that cleans up.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))

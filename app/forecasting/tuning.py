@@ -1,7 +1,7 @@
 """Searching for better settings with Optuna, and checking the winner on held-out periods."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -153,11 +153,18 @@ class Result:
 
 
 def evaluate(
-    evidence: Evidence, settings: ForecastSettings, starts: Sequence[float], area: float, metric: Metric, layout: Layout
+    evidence: Evidence,
+    settings: ForecastSettings,
+    starts: Sequence[float],
+    area: float,
+    metric: Metric,
+    layout: Layout,
+    on_period: Callable[[], None] = lambda: None,
 ) -> Result:
     """Scores the settings on the windows at `starts`, with hotspots of `area` m2."""
     tallies: list[Tally] = []
     for start in starts:
+        on_period()
         outcome = evidence.outcome(start, settings)
         if outcome.total > 0:
             catch = outcome.caught_by(Outlook.of(evidence.problem(start, settings), settings).ranking(layout, area))

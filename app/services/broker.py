@@ -2,10 +2,13 @@
 
 import logging
 import queue
+import re
 import threading
 from contextlib import suppress
 from typing import Any, Literal
+from urllib.parse import urlsplit
 
+from app.errors import InvalidInput
 from app.settings import Settings
 
 # Each lane has its own slots in every worker, so a long analysis never holds up a refit.
@@ -16,10 +19,38 @@ TICK_TASK = "beatcast.tick"
 log = logging.getLogger(__name__)
 
 
+def check_broker_url(settings: Settings) -> None:
+    """Celery would take part of a password for the host or the port, and print it in a traceback."""
+    if settings.broker_url and not all(map(_is_readable, settings.broker_url.split(";"))):  # one for each host
+        raise InvalidInput(
+            "BEATCAST_BROKER_URL must look like redis://:password@host:6379/0. "
+            "In the password, write / as %2F, ? as %3F, # as %23, ; as %3B, [ as %5B and ] as %5D."
+        )
+
+
+def _is_readable(url: str) -> bool:
+    from kombu.transport import TRANSPORT_ALIASES
+
+    try:
+        parts = urlsplit(url)
+        _ = parts.port  # raises unless it is a number
+    except ValueError:
+        return False
+    if parts.scheme.partition("+")[0] not in TRANSPORT_ALIASES:
+        return False
+    if parts.scheme in ("redis", "rediss"):
+        return bool(re.fullmatch(r"/?\d*", parts.path)) and "@" not in parts.query + parts.fragment
+    return True
+
+
 def celery_client(settings: Settings) -> Any:
     from celery import Celery
+    from celery.loaders.app import AppLoader
 
-    client = Celery("beatcast", broker=settings.broker_url or f"sqla+sqlite:///{settings.broker_file}")
+    check_broker_url(settings)
+    broker = settings.broker_url or f"sqla+sqlite:///{settings.broker_file}"
+    # Celery would import a loader that is only named with the working folder first on the import path.
+    client = Celery("beatcast", broker=broker, loader=AppLoader)
     client.conf.update(
         task_default_queue="beatcast",
         task_ignore_result=True,

@@ -1,7 +1,8 @@
 """What every service is handed: the settings, the store, the clock and a way to wake workers."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Self
@@ -23,6 +24,14 @@ def utc_now() -> datetime:
     return datetime.now(UTC)
 
 
+@dataclass
+class LeaseState:
+    """What this process knows about leases and the store does not."""
+
+    kept: set[str | None] = field(default_factory=set)  # of the jobs that it is running
+    outage_at: float = -math.inf  # the time.monotonic at which it last found that none could be renewed
+
+
 @dataclass(frozen=True, eq=False)
 class Context:
     settings: Settings
@@ -31,6 +40,7 @@ class Context:
     meter: Meter
     now: Callable[[], datetime] = utc_now
     reader: bool = False  # the caller has a read key, so restricted types and single events are kept from it
+    leases: LeaseState = field(default_factory=LeaseState)
 
     @cached_property
     def for_reader(self) -> Self:

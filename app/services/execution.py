@@ -1,9 +1,7 @@
-"""The worker's side of a job: claim, run, keep the lease, and try again or give up."""
+"""The worker's side of a job: claim, run, and try again or give up."""
 
 import logging
-import threading
-from contextlib import suppress
-from datetime import datetime, timedelta
+import time
 from pkgutil import resolve_name
 from typing import Any, get_args
 
@@ -14,6 +12,8 @@ from app.services.broker import Lane
 from app.services.context import Context, Progress, no_progress
 from app.services.job_kinds import JOB_KINDS
 from app.services.jobs import Attempt, LeaseLost, cancel_job, enqueue
+from app.services.leases import LeaseKeeper, lease_end
+from app.services.leases import renew_lease as renew_lease  # part of this module's interface
 from app.store import counters, jobs
 from app.store.database import Connection
 from app.store.jobs import Job
@@ -23,13 +23,7 @@ log = logging.getLogger(__name__)
 
 def claim_job(ctx: Context, lane: str) -> Job | None:
     with ctx.db.write() as connection:
-        return jobs.claim(connection, lane, ctx.now(), _lease_end(ctx))
-
-
-def renew_lease(ctx: Context, job: Job) -> bool:
-    """False once the job is finished, cancelled or given to another worker."""
-    with ctx.db.write() as connection:
-        return jobs.update_held(connection, job, lease_until=_lease_end(ctx))
+        return jobs.claim(connection, lane, ctx.now(), lease_end(ctx))
 
 
 def execute_job(ctx: Context, job: Job, watcher: Progress = no_progress) -> None:
@@ -70,19 +64,18 @@ def run_job_here(
     """For a command: the job is a row like any other, but this process runs it. Returns its result."""
     with ctx.db.write() as connection:
         queued = enqueue(ctx, connection, region_id, kind, parameters)
-        job = jobs.claim(connection, JOB_KINDS[kind].lane, ctx.now(), _lease_end(ctx), id=queued.id) or queued
-    done = threading.Event()
+        job = jobs.claim(connection, JOB_KINDS[kind].lane, ctx.now(), lease_end(ctx), id=queued.id) or queued
+    progressed_at = time.monotonic()
 
-    def keep_lease() -> None:
-        while not done.wait(ctx.settings.lease_seconds / 4):
-            with suppress(Unavailable):
-                renew_lease(ctx, job)
+    def watch(share: float, stage: str) -> None:
+        nonlocal progressed_at
+        progressed_at = time.monotonic()
+        progress(share, stage)
 
-    threading.Thread(target=keep_lease, daemon=True).start()
     try:
-        execute_job(ctx, job, progress)
+        with LeaseKeeper(ctx, job, lambda: progressed_at):
+            execute_job(ctx, job, watch)
     finally:
-        done.set()
         ended = cancel_job(ctx, job_id=job.id)  # if it was interrupted, no worker is to pick it up
     if ended.status != "succeeded":
         raise BeatcastError(ended.error or ended.stage or "The job was cancelled.")
@@ -102,10 +95,18 @@ def hand_back_job(ctx: Context, job: Job) -> None:
 
 
 def sweep_jobs(ctx: Context) -> None:
-    """Take jobs back from workers that have stopped renewing their leases."""
-    with ctx.db.write() as connection:
-        for job in jobs.expired(connection, ctx.now()):
-            _retry_or_fail(ctx, connection, job, "The worker stopped before the job was done.")
+    """Take jobs back from workers that have stopped renewing their leases. After an outage, they get time to renew."""
+    try:
+        with ctx.db.write() as connection:
+            expired = jobs.expired(connection, ctx.now())
+            if time.monotonic() - ctx.leases.outage_at < ctx.settings.lease_seconds:
+                return
+            for job in expired:
+                if job.lease not in ctx.leases.kept:  # our own is only late, as after the machine has slept
+                    _retry_or_fail(ctx, connection, job, "The worker stopped before the job was done.")
+    except Unavailable:
+        ctx.leases.outage_at = time.monotonic()
+        raise
 
 
 def _retry_or_fail(ctx: Context, connection: Connection, job: Job, reason: str) -> None:
@@ -118,7 +119,3 @@ def _retry_or_fail(ctx: Context, connection: Connection, job: Job, reason: str) 
 def _fail(ctx: Context, connection: Connection, job: Job, error: str) -> None:
     if jobs.update_held(connection, job, status="failed", error=error, finished_at=ctx.now()):
         counters.add(connection, tallies.of_attempt(job, "failed", ctx.now()))
-
-
-def _lease_end(ctx: Context) -> datetime:
-    return ctx.now() + timedelta(seconds=ctx.settings.lease_seconds)

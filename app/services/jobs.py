@@ -2,11 +2,11 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
-from app.errors import NotFound, TooMany, quoted
+from app.errors import NotFound, TooMany, Unavailable, quoted
 from app.services import audit, tallies
 from app.services.context import Context, Progress, no_progress
 from app.services.job_kinds import JOB_KINDS
@@ -33,14 +33,21 @@ class Attempt:
         self._watcher = watcher
         self.job = job
         self.finished = False
+        self._latest = (0.0, "")
         self._reported = ("", 0.0)
 
     def progress(self, share: float, stage: str) -> None:
+        """A job that does not call this, or `still_working`, for BEATCAST_JOB_STALL_SECONDS is taken for hung."""
+        self._latest = (share, stage)
         self._watcher(share, stage)
         if stage != self._reported[0] or time.monotonic() - self._reported[1] > _PROGRESS_SECONDS:
             self._reported = (stage, time.monotonic())
-            with self.holding(progress=share, stage=stage):
+            with suppress(Unavailable), self.holding(progress=share, stage=stage):  # not worth an attempt
                 pass
+
+    def still_working(self) -> None:
+        """For a step that is done but does not change the share or the stage."""
+        self._watcher(*self._latest)
 
     @contextmanager
     def holding(self, **values: Any) -> Iterator[Connection]:

@@ -120,7 +120,8 @@ class _Tuning:
             return trials.of_job(connection, self.leader.id)
 
     def evaluate(self, settings: ForecastSettings, starts: list[float]) -> Result:
-        return evaluate(self.evidence, settings, starts, self.area, self.request.metric, self.request.layout)
+        metric, layout = self.request.metric, self.request.layout
+        return evaluate(self.evidence, settings, starts, self.area, metric, layout, self.attempt.still_working)
 
     def take_trials(self) -> int:
         """Until the budget is spent or the tuning has stopped. Returns how many ran here."""

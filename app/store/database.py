@@ -40,7 +40,6 @@ class Database:
         url = _url(settings)
         self.is_sqlite = url.get_backend_name() == "sqlite"
         self.file = Path(str(url.database)) if self.is_sqlite else None
-        self.failed_at = -math.inf  # when it was last unavailable, by time.monotonic
         self._timeout = math.inf
         self._stopping = False
         self._untimed: set[object] = set()  # driver connections in a long write
@@ -150,23 +149,22 @@ class Database:
             raise Unavailable(_UNAVAILABLE, cause="the callers ahead of this one got no answer")
 
     def _unavailable(self, error: Exception) -> Unavailable:
-        self.failed_at = time.monotonic()
         # A circuit breaker. Without it, each caller that is queued for a connection or a thread would in its turn
         # wait out a timeout of its own.
         if len(self._callers) > _CONNECTIONS:
-            self._refusing_until = self.failed_at + _BREAKER_SECONDS
+            self._refusing_until = time.monotonic() + _BREAKER_SECONDS
         return Unavailable(_UNAVAILABLE, cause=first_line(error))
 
-    def _explain_refusal(self, error: exc.DBAPIError) -> BeatcastError | None:
+    @staticmethod
+    def _explain_refusal(error: exc.DBAPIError) -> BeatcastError | None:
         code, cause = getattr(error.orig, "sqlstate", None), first_line(error)
         if code == _NOT_IN_ENCODING:
             return InvalidInput("The database's encoding lacks a character of this text. Use a UTF8 database.")
-        if code not in (_READ_ONLY, _NOT_PERMITTED):
-            return None
-        self.failed_at = time.monotonic()
         if code == _READ_ONLY:
             return Unavailable("The database is read-only. Try again shortly.", cause=cause)
-        return Unavailable("The database denies Beatcast's role a permission that it needs.", cause=cause)
+        if code == _NOT_PERMITTED:
+            return Unavailable("The database denies Beatcast's role a permission that it needs.", cause=cause)
+        return None
 
 
 def first_line(error: Exception) -> str:

@@ -37,6 +37,15 @@ def test_a_winner_that_also_wins_the_holdout_is_applied(town, admin):
 
 
 @one_store
+def test_every_period_of_a_trial_counts_as_progress(town, admin):
+    push(town, daily(OLD, 400, 0, 1))
+    admin.post(f"{R}/tunings", json=SEARCH | {"settings": {"model": "count"}, "trials": 1, "periods": 20})
+    stages = []
+    execute_job(town, claim_job(town, "analyses"), lambda share, stage: stages.append(stage))
+    assert stages.count("Trying settings") >= 20
+
+
+@one_store
 def test_a_winner_of_the_search_alone_is_not_applied(town, admin):
     push(town, daily(OLD, 400, 90, 2) + daily(NEW, 90, 21, 1) + daily(OLD, 21, 0, 1))
     result, schedule = tune(town, admin)
