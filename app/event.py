@@ -10,6 +10,7 @@ Precision = Literal["time", "day", "month"]
 DEFAULT_SOURCE = "default"
 DERIVED = "~"  # begins an id that was made from a record's content
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+NOWHERE = (0.0, 0.0)  # the position of an amendment that gives none
 
 
 class Event(NamedTuple):
@@ -35,11 +36,31 @@ class Reversal(Event):
     __slots__ = ()
 
 
+class Amendment(Event):
+    """A version that may leave out its type or position, and that neither postpones its event nor revives it."""
+
+    __slots__ = ()
+
+
+class Reopening(Amendment):
+    """An amendment that does revive a cancelled event."""
+
+    __slots__ = ()
+
+
+class Retirement(Amendment):
+    """Cancels an event that was merged into another, however new its stored version is."""
+
+    __slots__ = ()
+
+
 def newer_version(stored: Event, arriving: Event) -> Event:
     """The version to keep: the newest `updated_at`, or the last to arrive if either has none.
 
     Equal stamps are settled by content, a cancellation first, so the order of arrival never matters.
     """
+    if isinstance(arriving, Amendment):
+        return _amended(stored, arriving)
     if isinstance(arriving, Reversal) and arriving.updated_at is None and arriving.crime_type != stored.crime_type:
         return stored  # it withdraws a classification that has been replaced already
     if arriving.updated_at is None:
@@ -50,6 +71,23 @@ def newer_version(stored: Event, arriving: Event) -> Event:
     if stored.updated_at is None:
         return arriving
     return max(stored, arriving, key=_seniority)
+
+
+def _amended(stored: Event, arriving: Amendment) -> Event:
+    if isinstance(arriving, Retirement):
+        newest = max(filter(None, (stored.updated_at, arriving.updated_at)), default=None)
+        return Event(*stored)._replace(cancelled=True, updated_at=newest)
+    old, new = _completed(stored, arriving), _completed(arriving, stored)
+    if old.precision == new.precision:
+        old, new = (event._replace(occurred_at=min(old.occurred_at, new.occurred_at)) for event in (old, new))
+    if stored.cancelled and not isinstance(arriving, Reopening):
+        new = new._replace(cancelled=True)
+    return newer_version(old, new)
+
+
+def _completed(event: Event, other: Event) -> Event:
+    typed, placed = event if event.type else other, other if (event.lon, event.lat) == NOWHERE else event
+    return Event(*event)._replace(type=typed.type, crime_type=typed.crime_type, lon=placed.lon, lat=placed.lat)
 
 
 def _seniority(event: Event) -> tuple[Any, ...]:

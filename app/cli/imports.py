@@ -13,10 +13,11 @@ from app.cli.console import JsonFlag, RegionArgument, note, opened_store, print_
 from app.cli.mapping_flags import as_flags, with_mapping_flags
 from app.event import DEFAULT_SOURCE
 from app.ingest.mapping import Mapping
-from app.ingest.report import ImportReport
+from app.ingest.report import ImportReport, Summary
 
 _COUNTS = ["received", "created", "updated", "unchanged", "rejected"]
 _PREVIEW = ["occurred_at", "precision", "type", "lon", "lat", "id"]
+_BAR = 40  # characters, for the busiest hour
 
 
 @with_mapping_flags
@@ -31,7 +32,7 @@ def import_files(
     as_json: JsonFlag = False,
 ) -> None:
     """Load events from files. Loading them again adds nothing."""
-    from app.services import imports, sources
+    from app.services import imports
 
     with opened_store() as ctx, ExitStack() as stack:
         named = [(path.name, _on_disk(path, stack)) for path in files]
@@ -44,12 +45,12 @@ def import_files(
                 source=source,
                 dry_run=dry_run,
                 rejects=rejects,
+                save=save,
                 progress=progress,
             )
         _present(report, as_json)
         imports.require_some_accepted(report)
         if save:
-            sources.put_source(ctx, region_id=region, name=source, mapping=Mapping(**report.files[0].mapping))
             note(f"Saved as the source {source}.")
 
 
@@ -75,11 +76,26 @@ def _present(report: ImportReport, as_json: bool) -> None:
         print(f"Read {names[0] if len(names) == 1 else f'{len(names)} files'} with {flags}\n")
     if report.preview:
         rows = [event | {axis: f"{event[axis]:.6f}" for axis in ("lon", "lat")} for event in report.preview]
-        print_table(_PREVIEW, [[row[name] for name in _PREVIEW] for row in rows])
+        columns = [*_PREVIEW, *(["occurred_until"] if any(row["occurred_until"] for row in rows) else [])]
+        print_table(columns, [[row[name] for name in columns] for row in rows])
         print()
+    if report.summary:
+        _present_summary(report.summary, in_full=report.dry_run)
     print_table(_COUNTS, [[getattr(report, name) for name in _COUNTS]])
     for reason, count in report.reasons.items():
         first = next((f", as row {e.row}: {e.message}" for e in report.errors if e.reason == reason), "")
         note(f"{count:,} rejected for {reason}{first}")
     if report.dry_run:
         note("This was a dry run: no event was stored.")
+
+
+def _present_summary(summary: Summary, *, in_full: bool) -> None:
+    """No rule can tell a wrong zone for certain, so the hours are shown whenever times were converted."""
+    if in_full:
+        print(f"Dates: {summary.first_date} to {summary.last_date}\n")
+        print_table(["commonest types", "events"], summary.types.items())
+        print()
+    if (in_full or summary.converted) and (most := max(summary.hours)):
+        rows = [(f"{hour:02}:00", count, "#" * round(_BAR * count / most)) for hour, count in enumerate(summary.hours)]
+        print_table(["local hour", "events", "(converted from another clock)" if summary.converted else ""], rows)
+        print()

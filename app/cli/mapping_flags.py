@@ -11,6 +11,7 @@ from app.ingest.mapping import Mapping
 
 _METAVARS = {"default_type": "NAME", "crs": "CODE", "scale": "FACTOR", "timezone": "ZONE"}
 _METAVARS |= {"encoding": "NAME", "layer": "NAME", "time": "COL[,COL...]", "until": "COL[,COL...]"}
+_METAVARS |= {"id": "COL[,COL...]", "clock_format": "FORMAT", "precision": "UNIT", "decimal_mark": "MARK"}
 
 
 def with_mapping_flags(command: Callable[..., None]) -> Callable[..., None]:

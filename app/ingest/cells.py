@@ -10,6 +10,10 @@ from typing import Any
 _NULLS = frozenset(
     ["", "-", "--", "null", "none", "na", "n/a", "(null)", "<null>", "nan", "nat", "#n/a", "\\n", "(blank)", "<na>"]
 )
+YES = frozenset(
+    ["true", "t", "yes", "y", "1", "1.0", "-1", "x", "si", "sí", "s", "sim", "ja", "j", "oui", "wahr", "vrai"]
+)
+NO = frozenset(["false", "f", "no", "n", "0", "0.0", "nein", "non", "não", "nao", "nee", "falsch", "faux", "falso"])
 _COMMA_DECIMAL = re.compile(r",\d{1,2}$|,\d{4,}$|\.\d{3}[.,]|[\d ]{4},\d+$")
 _POINT_DECIMAL = re.compile(r"\.\d{1,2}$|\.\d{4,}$|,\d{3}[.,]|\d{4}\.\d+$")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([.,]\d+)?") for mark in ".,"}
@@ -46,10 +50,10 @@ def mostly(texts: list[str], test: Callable[[str], object]) -> bool:
     return 2 * sum(1 for text in tried if test(text)) > len(tried)
 
 
-def has_decimal_commas(texts: Iterable[str], *, if_unclear: bool) -> bool:
+def decimal_mark(texts: Iterable[str]) -> str | None:
     """Told by the values that can be read in only one way: 683,983 cannot, but 7,639,201 and 38,63 can."""
     votes = sum(bool(_COMMA_DECIMAL.search(text)) - bool(_POINT_DECIMAL.search(text)) for text in texts)
-    return votes > 0 if votes else if_unclear
+    return None if not votes else "comma" if votes > 0 else "point"
 
 
 def number(text: str, decimal_comma: bool = False) -> float:

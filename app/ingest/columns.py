@@ -1,41 +1,16 @@
-"""Which columns hold the type, the id and the yes/no marks."""
+"""Which columns hold the id and the yes/no marks."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
 
-from app.errors import InvalidInput, quoted
+from app.errors import quoted
 from app.ingest import names
-from app.ingest.cells import filled, is_null, is_number, mostly, number
-from app.ingest.mapping import NO_COLUMN
-from app.ingest.names import BARE_TYPE_WORDS, KIND_WORDS, SUBJECT_WORDS, bare_key, key
+from app.ingest.cells import NO, YES, filled, is_null, is_number, mostly, number
+from app.ingest.mapping import NO_COLUMN, Mapping
+from app.ingest.names import key
 from app.ingest.report import Rejected
 from app.ingest.table import Cells, Table
 
-_DETAIL = r"description|descripcion|descricao|descript|descr|desc|name|text|group|groups|subcategory|subtype|general"
-_WHICH = r"(?:primary|final|main|major|highest|parent)?"
-_LINK = r"(?:of|de|del|do|da|di|d)?"
-_SUBJECT = f"(?:{SUBJECT_WORDS}|{BARE_TYPE_WORDS})"
-_TYPE_RANKS = [
-    re.compile(pattern)
-    for pattern in (
-        rf"(?:primary)?(?:{KIND_WORDS}|{BARE_TYPE_WORDS})|{_SUBJECT}(?:{KIND_WORDS}|nature)|"
-        rf"(?:{KIND_WORDS}|nature){_LINK}{_SUBJECT}",
-        rf"{_WHICH}{_SUBJECT}{{0,2}}{_WHICH}(?:{KIND_WORDS}|{BARE_TYPE_WORDS})(?:{KIND_WORDS}|{_DETAIL}|final|id)?",
-        rf"{_WHICH}{_SUBJECT}{{1,2}}{_WHICH}(?:code|cd)?(?:{_DETAIL})|incident|event|charge|textgeneralcode",
-        r"description|descripcion|descricao|descript|descr|desc|beschreibung",
-    )
-]
-_MAY_BE_TYPE = re.compile(f"{KIND_WORDS}|{BARE_TYPE_WORDS}|desc|group|literal")
-_NOT_TYPE = re.compile(
-    "locat|premis|weapon|victim|suspect|outcome|dispos|status|flag|^rejected|^loc(?!al)|^prem|^perp|^vic(?!e)|^susp|"
-    "streettype|(block|^age)group"
-)
-_CODE = re.compile(r"[A-Za-z]{0,2}\d[\dA-Za-z.]{0,5}")  # as NIBRS's 23F
-_YES = frozenset(
-    ["true", "t", "yes", "y", "1", "1.0", "-1", "x", "si", "sí", "s", "sim", "ja", "j", "oui", "wahr", "vrai"]
-)
-_NO = frozenset(["false", "f", "no", "n", "0", "0.0", "nein", "non", "não", "nao", "nee", "falsch", "faux", "falso"])
 _MARK_NAMES = {
     "cancelled": re.compile(r"(is|flag)?(cancell?ed|cancelad[oa]|anulad[oa]|void(ed)?)(flag|ind)?"),
     "officer_initiated": re.compile(r"(is|flag)?((officer|self)initiated|onview)(flag|ind)?"),
@@ -43,51 +18,10 @@ _MARK_NAMES = {
 }
 
 
-def choose_type(table: Table, taken: set[int], *, has_default: bool) -> int | None:
-    """A broad class before a detailed one, words before codes, and never a column of free text."""
-    ranked: dict[int, list[int]] = {}
-    wordy = []
-    for index, name in enumerate(table.header):
-        values = filled(table.column(index))
-        rank = next((n for n, pattern in enumerate(_TYPE_RANKS) if pattern.fullmatch(bare_key(name))), None)
-        if index in taken or _NOT_TYPE.search(key(name)) or (not values and rank != 0):
-            continue
-        if names.find(table.header, f"{name}text") is not None:  # which spells this one out
-            continue
-        coded = (
-            mostly(values, lambda v: is_number(v) or _CODE.fullmatch(v))
-            or {value.lower() for value in values} <= _YES | _NO
-        )
-        free_text = (len(values) >= 50 and len(set(values)) > 0.8 * len(values)) or mostly(
-            values, lambda v: len(v) > 80
-        )
-        # A column that calls itself the type is that even in codes, and one request must choose as the next does.
-        behind = coded and not re.search("type$", bare_key(name))
-        if rank is not None and not free_text:
-            ranked.setdefault(rank + behind * len(_TYPE_RANKS), []).append(index)
-        if not coded and not free_text:
-            wordy.append(index)
-    likely = [index for index in wordy if _MAY_BE_TYPE.search(key(table.header[index]))]
-    found = ranked[min(ranked)] if ranked else []
-    if found and all(table.column(index) == table.column(found[0]) for index in found):
-        return found[0]
-    if has_default and not found:
-        return None
-    if choices := found or likely:
-        flags = [names.flag("type", table.header[index]) for index in choices]
-        hint = "".join(_examples(table, index) for index in choices[:6])
-        hint += "" if found else " If none does, give every event one type with --default-type NAME."
-        raise names.unclear("event type", "type", flags, hint)
-    raise InvalidInput(
-        "No column is named as an event type. Name it with --type COLUMN, or give every event one type with "
-        f"--default-type NAME. The columns: {names.listed(table.header)}.",
-        field="type",
-    )
-
-
-def _examples(table: Table, index: int) -> str:
-    common = [value for value, _ in Counter(filled(table.column(index))).most_common(3)]
-    return f" {quoted(table.header[index])} has {names.listed(common)}."
+def id_columns(header: list[str], stated: str | None) -> tuple[int, ...]:
+    if stated and "," in stated and names.find(header, stated) is None:
+        return tuple(names.require(header, part.strip(), "id") for part in stated.split(","))
+    return () if (index := optional_column(header, stated, "id", "id")) is None else (index,)
 
 
 def optional_column(header: list[str], stated: str | None, field: str, usual: str) -> int | None:
@@ -113,8 +47,8 @@ class Mark:
             return text in self.values
         if self.signed and is_number(text):
             return number(text) < 0
-        if text in _YES or text in _NO or is_null(text):
-            return text in _YES
+        if text in YES or text in NO or is_null(text):
+            return text in YES
         raise Rejected("bad_field", f"{self.name} {quoted(row[self.column])} is neither yes nor no.")
 
     @property
@@ -134,3 +68,10 @@ def choose_mark(table: Table, stated: str | None, field: str) -> Mark | None:
     if signed and not stated and not mostly(filled(table.column(index)), is_number):
         return None
     return Mark(index, table.header[index], values, signed)
+
+
+def passed_over_marks(table: Table, mapping: Mapping) -> list[str]:
+    """The fields for which a column has the usual name, but values that rule it out."""
+    index = optional_column(table.header, None, "reversal", _MARK_NAMES["reversal"].pattern)
+    has_values = index is not None and filled(table.column(index))
+    return ["reversal"] if has_values and not choose_mark(table, mapping.reversal, "reversal") else []

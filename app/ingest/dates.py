@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from functools import lru_cache
@@ -9,12 +10,14 @@ from typing import Literal
 
 from app.event import slug
 
-# What a bare number means in a column of clock times.
-ClockUnit = Literal["hhmm", "hhmmss", "hour", "fraction"]
-# The date as text, the time since midnight if there is one, and the zone or offset as text.
-Stamp = tuple[str, timedelta | None, str | None]
+# What a bare number means in a column of clock times. `fraction` is of a day, and `decimal` is in hours.
+ClockFormat = Literal["hour", "hhmm", "hhmmss", "fraction", "decimal"]
+# Where a range ends: on a date, which is text that may have a clock time too, or at a time since midnight, or both.
+End = tuple[str | None, timedelta | None]
+# The date as text, the time since midnight if there is one, the zone or offset as text, and the end of a range.
+Stamp = tuple[str, timedelta | None, str | None, End | None]
 
-MAX_STAMP = 80  # characters
+MAX_STAMP = 120  # characters
 ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3} | {
     f"{zone}{season}t": hours + (season == "d")
     for zone, hours in {"a": -4, "e": -5, "c": -6, "m": -7, "p": -8, "ak": -9, "h": -10, "ae": 10, "nz": 12}.items()
@@ -56,21 +59,51 @@ _WITHOUT_COLONS = re.compile(
 )
 _CLOCK = re.compile(r"(\d\d?)(?:[:h.](\d\d?)(?:[:.](\d\d?)(?:[.,:](\d{1,9}))?)?)?\s*(?:([ap])\.?\s?m?\.?|hrs|h|uhr)?")
 _BARE_CLOCK = re.compile(r"(\d{1,6})(?:\.0)?(\s*[a-z][a-z. ]*)?")
+_DECIMAL = re.compile(r"\d*[.,]?\d+(?:e-\d+)?")
 _NUMBER = re.compile(r"(?:/date\()?(\d+(?:[.,]\d+)?(?:e\+?\d\d?)?)(?:(?:[+-]\d{4})?\)/)?")
+_RANGE_START = re.compile(r"^(between|from|entre|desde|du|von|zwischen|van) ")
+_RANGE_MARK = re.compile(
+    r" +(?:-+|/|to|until|till|through|thru|and|a|al|y|hasta|au|et|bis|und|tot) +|"
+    r" *[\u2013\u2014~] *|(?<=[\dmz])[-/](?=\d)"
+)
+_MAY_BE_OFFSET = re.compile(r"(0?\d|1[0-2])(:?00)?|0[239]:?30")  # of the zones west of Greenwich
+_TWO_CLOCKS = re.compile(r"\d\d?:\d\d-\d\d?:\d\d")
 _UNIX, _EXCEL = datetime(1970, 1, 1), datetime(1899, 12, 30)
+
+
+class AmbiguousClock(ValueError):
+    """A number that may be an hour, or minutes after midnight."""
 
 
 def split_stamp(text: str) -> Stamp:
     """Raises ValueError for a clock time that cannot be. Whether the rest is a date is for `date_readings`."""
     day, _, rest = text.partition(" " if " " in text else "T")
-    if len(text) <= MAX_STAMP and _is_whole_date(day) and (clock := _clock_and_zone(rest)):
-        return day, *clock  # nearly every time is written so, and both halves recur
+    if len(text) <= MAX_STAMP and _is_whole_date(day):  # nearly every time is written so, and both halves recur
+        if clock := _clock_and_zone(rest):
+            return day, clock[0], clock[1], None
+        if not rest:
+            return day, None, None, None
+    text = _plain(text)
+    return _range(text) or (*_single(text), None)
+
+
+def is_date(text: str) -> bool:
+    with suppress(ValueError):
+        return bool(date_readings(split_stamp(text)[0]))
+    return False
+
+
+def _plain(text: str) -> str:
     text = (text if text.isascii() else unicodedata.normalize("NFKC", text)).strip().lower()
     if len(text) > MAX_STAMP:
         raise ValueError(text)
+    return text
+
+
+def _single(text: str) -> tuple[str, timedelta | None, str | None]:
     if found := _WITH_COLONS.search(text):
         before = text[: found.start()]
-        if (_is_range(found) and not before.endswith("t")) or (
+        if (_is_span_or_offset(found) and not before.endswith("t")) or (
             before.endswith("-") and found[1].count(":") < 2 and before[-2:-1].isdigit()
         ):
             raise ValueError(text)  # in 2024-03-13-05:00 the end may be an offset
@@ -82,6 +115,33 @@ def split_stamp(text: str) -> Stamp:
     return text.removesuffix(".0"), None, None
 
 
+def _halves(text: str) -> Iterator[tuple[str, str, bool]]:
+    """Each way to cut a text into a start and an end, and whether the end could instead be the start's offset."""
+    text = _RANGE_START.sub("", text)
+    for mark in _RANGE_MARK.finditer(text):
+        first, last = text[: mark.start()], text[mark.end() :]
+        # Those who write offsets write seconds too, or else the year first.
+        formal = re.search(r":\d\d:\d\d|^\d{4}\S*\d[ t]\d", first) or (":" in first) != (":" in last)
+        yield first, last, mark[0] == "-" and bool(formal and _MAY_BE_OFFSET.fullmatch(last))
+
+
+def _range(text: str) -> Stamp | None:
+    def dated(half: str) -> tuple[str, timedelta | None, str | None] | None:
+        if len(half) < 6 or (half.isdigit() and len(half) < 8):  # part of a date, or of a case number
+            return None
+        stamp = _single(half)
+        return stamp if date_readings(stamp[0]).keys() - {"month"} else None
+
+    for first, last, may_be_offset in _halves(text):
+        with suppress(ValueError):
+            if not may_be_offset and (start := dated(first)):
+                if start[1] is not None and (_CLOCK.fullmatch(last) or re.fullmatch(r"\d{3,4}", last)):
+                    return *start, (None, parse_clock(last, "hhmm" if last[:3].isdigit() else "hour"))
+                if dated(last):
+                    return *start, (last, None)
+    return None
+
+
 @lru_cache(maxsize=2**15)
 def _is_whole_date(text: str) -> bool:
     return ":" not in text and bool(date_readings(text))
@@ -89,16 +149,16 @@ def _is_whole_date(text: str) -> bool:
 
 @lru_cache(maxsize=2**17)
 def _clock_and_zone(text: str) -> tuple[timedelta, str | None] | None:
-    found = _WITH_COLONS.fullmatch(text.lower())
-    return (parse_clock(found[1]), found[2]) if found and not _is_range(found) else None
+    found = None if _TWO_CLOCKS.fullmatch(text) else _WITH_COLONS.fullmatch(text.lower())
+    return (parse_clock(found[1]), found[2]) if found else None
 
 
-def _is_range(found: re.Match[str]) -> bool:
-    """08:00-09:00 is more likely an hour's span than a time in Alaska."""
-    return bool(re.fullmatch(r"\d\d?:\d\d-\d\d?:\d\d", found[0])) and parse_clock(found[1]) <= parse_clock(found[2][1:])
+def _is_span_or_offset(found: re.Match[str]) -> bool:
+    """08:00-09:00 may be an hour's span, or a time in Alaska."""
+    return bool(_TWO_CLOCKS.fullmatch(found[0])) and parse_clock(found[1]) <= parse_clock(found[2][1:])
 
 
-def _from_number(digits: str) -> Stamp | None:
+def _from_number(digits: str) -> tuple[str, timedelta | None, str | None] | None:
     """Each way to count time gives numbers of its own size for the years that matter."""
     value = float(digits.replace(",", "."))
     if digits.isdigit() and len(digits) in (12, 14) and digits.startswith(("19", "20")):
@@ -118,26 +178,36 @@ def _since_midnight(moment: datetime) -> timedelta:
 
 
 @lru_cache(maxsize=2**17)
-def split_clock(text: str, unit: ClockUnit) -> tuple[timedelta, str | None]:
-    """A value from a column of clock times, and its zone. Spreadsheets put a dummy date before it."""
-    text = unicodedata.normalize("NFKC", text).strip().lower()
-    if len(text) > MAX_STAMP:
-        raise ValueError(text)
+def split_clock(text: str, clock_format: ClockFormat | None) -> tuple[timedelta, str | None, timedelta | None]:
+    """A value from a column of clock times: the time, its zone, and its end if it is a range."""
+    text = _plain(text)
+    for first, last, may_be_offset in _halves(text):
+        with suppress(ValueError):
+            if not may_be_offset:
+                return parse_clock(first, clock_format or "hour"), None, parse_clock(last, clock_format or "hour")
     if not (found := _WITH_COLONS.search(text)):
-        return parse_clock(text, unit), None
+        return parse_clock(text, clock_format), None, None
     before, after = text[: found.start()], text[found.end() :]
-    if _is_range(found) or after.strip() not in ("", "h", "hrs", "uhr") or (before and not date_readings(before)):
-        raise ValueError(text)
-    return parse_clock(found[1]), found[2]
+    if after.strip() not in ("", "h", "hrs", "uhr") or (before and not date_readings(before)):
+        raise ValueError(text)  # all that may come before it is the dummy date that spreadsheets add
+    return parse_clock(found[1]), found[2], None
 
 
-def parse_clock(text: str, unit: ClockUnit = "hhmm") -> timedelta:
-    if unit == "fraction" and 0 <= (share := float(text.replace(",", "."))) < 1:
-        return timedelta(seconds=round(share * 86_400))
-    if unit != "hour" and (bare := _BARE_CLOCK.fullmatch(text)):
+def parse_clock(text: str, clock_format: ClockFormat | None = "hhmm") -> timedelta:
+    """With no format, a number is read only if that makes no difference."""
+    if clock_format in ("fraction", "decimal") and _DECIMAL.fullmatch(text):
+        days = float(text.replace(",", ".")) / (1 if clock_format == "fraction" else 24)
+        if days > 1:
+            raise ValueError(text)
+        return timedelta(seconds=round(days * 86_400))
+    if re.fullmatch(r"\d\d?\.\d", text) and not text.endswith("0"):
+        text += "0"  # a spreadsheet took 21.50 for a number
+    if clock_format != "hour" and (bare := _BARE_CLOCK.fullmatch(text)):
         digits, half = bare[1], bare[2] or ""
+        if clock_format is None and len(digits) <= 2 and not half and 0 < int(digits) <= 24:
+            raise AmbiguousClock(digits)
         if len(digits) > 2 or not half:
-            digits = digits.zfill(6 if unit == "hhmmss" or len(digits) > 4 else 4)
+            digits = digits.zfill(6 if clock_format == "hhmmss" or len(digits) > 4 else 4)
             text = ":".join(re.findall("..", digits)) + half
     if not (found := _CLOCK.fullmatch(text)):
         raise ValueError(text)

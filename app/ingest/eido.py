@@ -1,46 +1,91 @@
-"""The few fields of a NENA Emergency Incident Data Object that make an event. People and notes are dropped."""
+"""The few fields of a NENA Emergency Incident Data Object (EIDO) that make an event. People and notes are dropped."""
 
+import re
 from datetime import datetime
 from typing import Any
 from xml.etree import ElementTree
 
 from app.ingest.report import Rejected
 
+# Two columns beside an event's own: what the document says of its incident, and the ids that it retires, one a line.
+STATUS, RETIRES = "eido_status", "eido_retires"
+UNCHANGED, CANCELLED, REOPENED, RETIRED = "unchanged", "cancelled", "reopened", "retired"
+
+_MEMBERS = frozenset(
+    [
+        *("eidoVersion", "issuingElementIdentification", "incidentComponent", "callComponent", "mergeComponent"),
+        *("locationComponent", "agencyComponent", "dispatchComponent", "notesComponent", "emergencyResourceComponent"),
+    ]
+)
+_STATUSES = {"cancelled": CANCELLED, "canceled": CANCELLED, "reopened": REOPENED}
+_PLACE_RANKS = {"currentincident": 0, "initialincident": 1, "initial": 1, "incident": 2}
+
+
+def is_eido(record: dict[str, Any]) -> bool:
+    return not _MEMBERS.isdisjoint(record) or ("$id" in record and "lastUpdateTimeStamp" in record)
+
 
 def eido_record(document: dict[str, Any]) -> dict[str, Any]:
-    incident = next(iter(_objects(document["incidentComponent"])), {})
-    updated = document.get("lastUpdateTimeStamp") or incident.get("lastUpdateTimeStamp")
-    starts = [call.get("callStartTimestamp") for call in _objects(document.get("callComponent"))]
+    """What the document leaves out is blank."""
+    incident = next(iter(_objects(document.get("incidentComponent"))), {})
+    merges = _objects(document.get("mergeComponent"))
+    calls = _objects(document.get("callComponent"))
+    updated = next(filter(None, (part.get("lastUpdateTimeStamp") for part in (document, incident, *merges))), None)
+    starts = [start for call in calls if (start := call.get("callStartTimestamp"))]
     lat, lon = _position(document, incident)
+    others: dict[str, list[str]] = {"replaced": [], "replacing": []}
+    for merge in merges:
+        if isinstance(other := merge.get("incidentTrackingIdentifier"), str) and other != document.get("$id"):
+            others.get(_word(merge.get("incidentMergeDirectionCode")), []).append(other)
     return {
         "id": document.get("$id"),
-        "occurred_at": min((start for start in starts if start), key=_instant, default=updated),
+        "occurred_at": min(starts, key=_instant, default=updated),
         "updated_at": updated,
         "type": incident.get("incidentTypeCommonRegistryText"),
         "lon": lon,
         "lat": lat,
+        STATUS: RETIRED if others["replacing"] else _status(incident),
+        RETIRES: "\n".join(others["replaced"]),
     }
 
 
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
 def _objects(value: Any) -> list[dict[str, Any]]:
-    return [item for item in (value if isinstance(value, list) else [value]) if isinstance(item, dict)]
+    return [item for item in _listed(value) if isinstance(item, dict)]
 
 
-def _instant(stamp: Any) -> float:
+def _word(value: Any) -> str:
+    return re.sub("[^a-z]", "", value[:100].lower()) if isinstance(value, str) else ""
+
+
+def _instant(stamp: Any, otherwise: float = float("inf")) -> float:
     try:
         return datetime.fromisoformat(stamp).timestamp()
     except (TypeError, ValueError, OverflowError):
-        return float("inf")
+        return otherwise
+
+
+def _status(incident: dict[str, Any]) -> str:
+    """Of `Cancelled` and `ReOpened`, the one that is listed last."""
+    words = [_word(status) for status in _listed(incident.get("incidentStatusCommonRegistryText"))]
+    told = [_STATUSES[word] for word in words if word in _STATUSES]
+    return told[-1] if told else REOPENED if "active" in words else UNCHANGED
 
 
 def _position(document: dict[str, Any], incident: dict[str, Any]) -> tuple[str, str]:
-    """Only of a location that the incident points at: another may be the caller's or a unit's."""
-    locations = {str(location.get("$id")): location for location in _objects(document.get("locationComponent"))}
-    for reference in _objects(incident.get("locationReference")):
-        value = locations.pop(str(reference.get("$ref")), {}).get("locationByValue")
-        if isinstance(value, str) and (position := _gml_position(value)):
-            return position
-    return "", ""
+    """Of the incident itself, never of a caller or a unit. A location with no type counts if the incident names it."""
+    named = {str(reference.get("$ref")).lstrip("#") for reference in _objects(incident.get("locationReference"))}
+    ranked = []
+    for number, location in enumerate(_objects(document.get("locationComponent"))):
+        kind = _word(_listed(location.get("locationTypeDescriptionRegistryText") or "")[0])
+        is_named = str(location.get("$id")).lstrip("#") in named
+        if isinstance(xml := location.get("locationByValue"), str) and (kind in _PLACE_RANKS if kind else is_named):
+            age = -_instant(location.get("lastUpdateTimeStamp"), 0)
+            ranked.append((_PLACE_RANKS.get(kind, len(_PLACE_RANKS)), not is_named, age, number, xml))
+    return next(filter(None, (_gml_position(xml) for *_, xml in sorted(ranked))), ("", ""))
 
 
 def _gml_position(xml: str) -> tuple[str, str] | None:

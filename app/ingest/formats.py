@@ -33,7 +33,7 @@ def read_tables(path: Path, name: str, mapping: Mapping, unpacker: Unpacker, dep
     if head.startswith(GZIP):
         yield from read_tables(unpacker.gunzip(path), name, mapping, unpacker, depth + 1)
     elif head.startswith(_OLD_WORKBOOK) or (head.startswith(ZIP) and unpacker.is_workbook(path)):
-        yield from read_workbook(path, name, mapping.layer)
+        yield from read_workbook(path, name, mapping.layer, midnights=mapping.precision is not None)
     elif head.startswith(ZIP):
         yield from _members(unpacker.unzip(path), name, mapping, unpacker, depth + 1)
     elif head.startswith((SHAPEFILE, GEOPACKAGE)):
@@ -41,7 +41,7 @@ def read_tables(path: Path, name: str, mapping: Mapping, unpacker: Unpacker, dep
     elif head.startswith(b"PAR1"):
         yield read_parquet(path, name, unpacker.max_bytes)
     else:
-        yield from _text(path, Reading(name), mapping.encoding)
+        yield from _text(path, Reading(name), mapping)
 
 
 def _members(
@@ -62,8 +62,9 @@ def _members(
             yield Reading(f"{name}/{member}", optional=True)
 
 
-def _text(path: Path, reading: Reading, encoding: str | None) -> Iterator[Reading]:
-    with path.open("rb") as file, open_text(file, encoding, reading.warnings) as text:
+def _text(path: Path, reading: Reading, mapping: Mapping) -> Iterator[Reading]:
+    with path.open("rb") as file, open_text(file, mapping.encoding, reading.warnings) as text:
+        reading.encoding = None if mapping.encoding or text.encoding.startswith("utf") else text.encoding
         head = text.read(4096).lstrip("\x1e\ufeff \t\n")
         text.seek(0)
         controls = len(re.findall(r"[\x00-\x08\x0e-\x19\ufffd]", head))
@@ -71,4 +72,4 @@ def _text(path: Path, reading: Reading, encoding: str | None) -> Iterator[Readin
             raise UnknownFormat(f"The file is in no format that can be read. Save it as {_FORMATS}.")
         # A header may be written [Date],[Type], as SQL Server does.
         is_json = re.match(r'((//|```).*\n)?(\{|\[\s*([\[\]{"\d]|null|$))', head)
-        yield read_json(reading, text) if is_json else read_delimited(reading, text)
+        yield read_json(reading, text, mapping.time) if is_json else read_delimited(reading, text)

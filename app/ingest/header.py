@@ -1,14 +1,18 @@
 """Finding the header among a sheet's title rows, and the records below it."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 
+from app.errors import InvalidInput, quoted
+from app.ingest.cells import filled, mostly
+from app.ingest.dates import is_date
 from app.ingest.names import roles_named
-from app.ingest.table import Cells, Reading, Row
+from app.ingest.table import Cells, Reading, Row, Table
 
 HEADER_WITHIN = 100  # rows
 _VALUE = re.compile(r"\s*[-+(]?\d[\d\s.,:/+TZ()-]*(?:[AP]M)?\s*")
+_COORDINATE = re.compile(r"-?\d+[.,]\d{3,}|\d{6,8}([.,]\d+)?|.*\d\.\d{3,}\W{1,3}\d+\.\d{3,}.*")
 
 
 def best_header(rows: Sequence[Row]) -> tuple[int, int]:
@@ -37,6 +41,22 @@ def read_grid(reading: Reading, grid: Iterable[Row]) -> Reading:
         reading.header = _distinct([" ".join(cell.strip("\ufeff").split()) for cell in cells])
         reading.rows = _records(chain(first[position + 1 :], rows), cells)
     return reading
+
+
+def check_header(table: Table) -> None:
+    """Refuses a table whose header is its first record: it has the same kinds of value as the rows below it."""
+
+    def like_its_column(test: Callable[[str], object]) -> list[str]:
+        named = [(index, name) for index, name in enumerate(table.header) if test(name[:200])]
+        return [name for index, name in named if not table.sample or mostly(filled(table.column(index)), test)]
+
+    dates, places = like_its_column(is_date), like_its_column(_COORDINATE.fullmatch)
+    # A sheet beside others may be a summary by date, and a header with no rows may name its columns by dates.
+    if (dates and places) if table.optional or not table.sample else (dates or len(places) > 1):
+        raise InvalidInput(
+            f"The first row is data, not a header: it has {quoted((dates or places)[0])} where a column's name should "
+            "be. Add a header row above it, such as occurred_at,type,lon,lat in the order of the columns."
+        )
 
 
 def _distinct(names: list[str]) -> list[str]:

@@ -2,18 +2,19 @@
 
 import json
 import re
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import IO, Any
 
 from app.errors import InvalidInput, TooLarge
+from app.ingest.envelopes import ENVELOPES, LISTS, is_record
 
 MAX_NESTING = 32
 MAX_RECORD = 2**24  # characters
 _BLOCK = 2**18
-_LISTS = frozenset(["features", "events", "records", "results", "data", "items", "rows", "value", "incidents", "calls"])
-_ENVELOPES = frozenset(["result", "response"])
-_EVENT_MEMBERS = frozenset(["occurred_at", "lon", "longitude", "x", "geometry", "incidentcomponent"])
+_JUDGED_WHOLE = 2**20  # characters; a larger object is judged by the members that come before its list
 _SPACE = re.compile(r"[\s\x1e\ufeff]*")
 # Numbers stay as they were written: a long id loses no digits.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, strict=False)
@@ -25,18 +26,21 @@ class BadLine:
     cause: str
 
 
-def json_records(text: IO[str], envelope: dict[str, Any]) -> Iterator[Any]:
+def json_records(text: IO[str], envelope: dict[str, Any], time_column: str | None = None) -> Iterator[Any]:
     """Of an object, an array, an object around an array, or a run of these. `envelope` gets what is around them."""
     stream = _Stream(text)
     try:
         if _is_line_by_line(stream.buffer):
-            yield from _lines(stream, envelope)
+            while stream.peek():
+                yield from _unwrapped(_line(stream.line()), envelope, time_column)
             return
         while first := stream.peek():
             if first == "[":
                 yield from stream.elements()
+            elif first == "{" and (whole := stream.small_object()) is not None:
+                yield from _unwrapped(whole, envelope, time_column)
             elif first == "{":
-                yield from _object(stream, envelope, 0)
+                yield from _large_object(stream, envelope, time_column)
             else:
                 raise stream.fault("Expecting an object or an array")
     except RecursionError:
@@ -58,20 +62,28 @@ def _line(line: str) -> Any:
         return BadLine(line[:1000], error.msg)
 
 
-def _lines(stream: "_Stream", envelope: dict[str, Any]) -> Iterator[Any]:
-    while stream.peek():
-        record = _line(stream.line())
-        if isinstance(record, dict) and isinstance(record.get("features"), list):  # pages, one on each line
-            yield from record.pop("features")
-            envelope.update(record)
+def _unwrapped(value: Any, envelope: dict[str, Any], time_column: str | None, depth: int = 0) -> list[Any]:
+    """The records in an envelope, or else the value itself."""
+    if not isinstance(value, dict):
+        return [value]
+    items: list[Any] = []
+    members, wraps = {}, False
+    for name, member in value.items():
+        if type(member) is list and name.lower() in LISTS | ENVELOPES:
+            items, wraps = items + member, True
+        elif type(member) is dict and name.lower() in ENVELOPES and depth < 2:
+            items, wraps = items + _unwrapped(member, envelope, time_column, depth + 1), True
         else:
-            yield record
+            members[name] = member
+    if not wraps or is_record(members, items, time_column):
+        return [value]
+    envelope.update(members)
+    return items
 
 
-def _object(stream: "_Stream", envelope: dict[str, Any], depth: int) -> Iterator[Any]:
-    if depth == 0 and (record := stream.plain_object()) is not None:
-        yield record
-        return
+def _large_object(
+    stream: "_Stream", envelope: dict[str, Any], time_column: str | None, depth: int = 0
+) -> Iterator[Any]:
     members: dict[str, Any] = {}
     wraps = False
     stream.take("{")
@@ -80,15 +92,18 @@ def _object(stream: "_Stream", envelope: dict[str, Any], depth: int) -> Iterator
         if not isinstance(name, str):
             raise stream.fault("Expecting a name in double quotes")
         stream.take(":")
-        may_wrap = _EVENT_MEMBERS.isdisjoint(map(str.lower, members)) if name.lower() in _LISTS | _ENVELOPES else False
-        if may_wrap and stream.peek() == "[":
-            yield from stream.elements()
-            wraps = True
-        elif may_wrap and stream.peek() == "{" and name.lower() in _ENVELOPES and depth < 2:
-            yield from _object(stream, envelope, depth + 1)
-            wraps = True
-        else:
+        items = None
+        if stream.peek() == "[" and name.lower() in LISTS | ENVELOPES:
+            items = stream.elements()
+        elif stream.peek() == "{" and name.lower() in ENVELOPES and depth < 2:
+            items = _large_object(stream, envelope, time_column, depth + 1)
+        if items is None:
             members[name] = stream.value()
+        elif is_record(members, head := list(islice(items, 5)), time_column) and not wraps:
+            deque(items, maxlen=0)
+        else:
+            yield from chain(head, items)
+            wraps = True
         if stream.peek() != "}":
             stream.take(",")
     stream.take("}")
@@ -132,17 +147,16 @@ class _Stream:
                 self._at = end
                 return value
 
-    def plain_object(self) -> dict[str, Any] | None:
-        """The next object, if it is at hand and is clearly one record."""
-        try:
-            record, end = _DECODER.raw_decode(self.buffer, self._at)
-        except json.JSONDecodeError:
-            return None
-        names = set(map(str.lower, record))
-        if _EVENT_MEMBERS.isdisjoint(names) and not (_LISTS.isdisjoint(names) and _ENVELOPES.isdisjoint(names)):
-            return None
-        self._at = end
-        return record
+    def small_object(self) -> dict[str, Any] | None:
+        """The next object, unless it is large or damaged."""
+        while True:
+            try:
+                record, self._at = _DECODER.raw_decode(self.buffer, self._at)
+            except json.JSONDecodeError:
+                if len(self.buffer) - self._at >= _JUDGED_WHOLE or not self._read_more():
+                    return None
+            else:
+                return record
 
     def elements(self) -> Iterator[Any]:
         self.take("[")

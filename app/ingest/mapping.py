@@ -2,18 +2,29 @@
 
 import io
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, field_validator, model_validator
 
 from app.errors import InvalidInput, quoted
+from app.ingest.dates import ClockFormat
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
 NO_COLUMN = "none"
 
 Text = Annotated[str, StringConstraints(min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]
 _ORDERS: dict[str, DateOrder] = {"day_first": "day-first", "month_first": "month-first", "year_first": "year-first"}
+_CLOCK_FORMAT = "|".join(get_args(ClockFormat))
+_PRECISION = r"time|(day|month)(@([01][0-9]|2[0-3])(:[0-5][0-9]){1,2}){0,4}"
+# A list has a value for each of the time, its end and the time of the update. The last stands for those left out.
+_CHOICES = {
+    "clock_format": (f"({_CLOCK_FORMAT})(,({_CLOCK_FORMAT})){{0,2}}", "hour, hhmm, hhmmss, fraction or decimal"),
+    "precision": (f"({_PRECISION})(,({_PRECISION}))?", "time, day or month, or such as day@12:00"),
+    "decimal_mark": ("point|comma", "point or comma"),
+}
+# What was saved about some columns says nothing of others.
+_ABOUT = {"time": ("clock_format", "precision"), "until": ("drop_bad_ends",)}
 
 
 def _says(description: str, default: Any = None) -> Any:
@@ -36,7 +47,7 @@ class Mapping(BaseModel):
     x: Text | None = _says("The column of longitudes or eastings.")
     y: Text | None = _says("The column of latitudes or northings.")
     location: Text | None = _says("One column with WKT or (lat, lon).")
-    id: Text | None = _says("The column that identifies an event, or none.")
+    id: Text | None = _says("The column that identifies an event, or its columns separated by commas, or none.")
     until: Text | None = _says("The column or columns that end a from/to range, or none.")
     updated: Text | None = _says("The column that tells the newest version of an event, or none.")
     cancelled: Text | None = _says("A yes/no column, COLUMN=VALUE,VALUE or none.")
@@ -53,10 +64,16 @@ class Mapping(BaseModel):
     day_first: bool = _says("01/02/2024 is 1 February.", False)
     month_first: bool = _says("01/02/2024 is 2 January.", False)
     year_first: bool = _says("24/01/02 is 2 January 2024.", False)
+    clock_format: Text | None = _says(
+        "What a number in a clock column is: hour, hhmm, hhmmss, fraction (of a day) or decimal (hours)."
+    )
+    precision: Text | None = _says("time, day or month. With day@12:00, only times at 12:00 stand for dates.")
+    drop_bad_ends: bool = _says("Keep an event without the end of its range if that is bad.", False)
+    decimal_mark: Text | None = _says("point or comma, for coordinates such as 683,983.")
     encoding: Text | None = _says("The text's encoding, such as cp1250.")
     layer: Text | None = _says("The one sheet, layer or zipped file to read.")
 
-    @field_validator("time", "until", mode="before")
+    @field_validator("time", "until", "id", mode="before")
     @classmethod
     def _joined(cls, value: Any) -> Any:
         return ",".join(map(str, value)) if isinstance(value, list) else value
@@ -69,6 +86,9 @@ class Mapping(BaseModel):
             raise InvalidInput("Give --x and --y together, or --location alone.")
         if self.scale is not None and not 1e-12 <= self.scale <= 1e6:
             raise InvalidInput("--scale must be a positive factor, such as 1e-6.")
+        for name, (pattern, choices) in _CHOICES.items():
+            if (value := getattr(self, name)) and not re.fullmatch(pattern, value):
+                raise InvalidInput(f"--{name.replace('_', '-')} must be {choices}, not {quoted(value)}.")
         try:
             ZoneInfo(self.timezone or "UTC")
         except (KeyError, ValueError, OSError):
@@ -92,6 +112,9 @@ class Mapping(BaseModel):
         for group in (_ORDERS, ("x", "y", "location")):
             if any(getattr(self, name) for name in group):
                 kept = {name: value for name, value in kept.items() if name not in group}
+        for columns, formats in _ABOUT.items():
+            if getattr(self, columns) not in (None, getattr(saved, columns)):
+                kept = {name: value for name, value in kept.items() if name not in formats}
         return Mapping(**kept | self.stated())
 
 

@@ -39,7 +39,7 @@ _AXES = (
 TIME_NAME = re.compile(
     f"{DATE_WORDS}|{CLOCK_WORDS}|month|year|occurred|reported|received|created|epoch|when|^ts$|^mes$"
 )
-_TYPE_NAME = re.compile(f"{KIND_WORDS}|{BARE_TYPE_WORDS}|desc")
+TYPE_NAME = re.compile(f"{KIND_WORDS}|{BARE_TYPE_WORDS}|desc")
 _PLACE_NAME = re.compile("location|geom|point|wkt|coord|shape|latlon|position")
 
 
@@ -55,6 +55,11 @@ def key(name: str) -> str:
 def bare_key(name: str) -> str:
     """Without a unit or a remark in brackets, or the path to a nested member."""
     return key(re.sub(r"[(\[\uff08].*", "", name[:200]).rpartition(".")[2]) or key(name)
+
+
+def is_in_list(name: str) -> bool:
+    """As `Units.0.Type` is: it is about one of a record's units or callers, and seldom about the record."""
+    return bool(re.search(r"\.\d\.", name[:200]))
 
 
 def axis_pairs(header: Sequence[str]) -> list[tuple[int, int, str]]:
@@ -75,7 +80,7 @@ def roles_named(cells: Sequence[str]) -> int:
     names = [cell for cell in cells if len(cell.strip()) <= 60 and not cell.strip()[:1].isdigit()]
     keys = [key(name) for name in names]
     place = bool(axis_pairs(names)) or any(map(_PLACE_NAME.search, keys))
-    return min(len(names), place + any(map(TIME_NAME.search, keys)) + any(map(_TYPE_NAME.search, keys)))
+    return min(len(names), place + any(map(TIME_NAME.search, keys)) + any(map(TYPE_NAME.search, keys)))
 
 
 def find(header: Sequence[str], name: str) -> int | None:
@@ -97,7 +102,7 @@ def listed(names: Iterable[str]) -> str:
 
 def flag(name: str, value: str) -> str:
     """A flag as it would be typed in a shell."""
-    return f"--{name} {value}" if re.fullmatch(r"[\w.,:/-]{1,200}", value) else f"--{name} {value[:200]!r}"
+    return f"--{name} {value}" if re.fullmatch(r"[\w.,:/@-]{1,200}", value) else f"--{name} {value[:200]!r}"
 
 
 def unclear(what: str, field: str, flags: Sequence[str], hint: str = "") -> InvalidInput:

@@ -31,4 +31,5 @@ def read_parquet(path: Path, name: str, max_bytes: int) -> Reading:
                     raise TooLarge(f"The file unpacks to more than {max_bytes:,} bytes.")
                 yield from part.iter_rows(named=True)
 
-    return read_records(reading, records())
+    read_records(reading, records()).sparse = False  # the file names its columns, even those with no value
+    return reading

@@ -3,8 +3,9 @@
 import hashlib
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import lru_cache
 from math import floor
@@ -15,7 +16,7 @@ import numpy as np
 from app.errors import quoted
 from app.event import DERIVED, Event, Precision, Reversal, slug
 from app.ingest.cells import is_null
-from app.ingest.places import better_reading
+from app.ingest.places import better_reading, row_faults
 from app.ingest.plan import Plan
 from app.ingest.report import Rejected, Rejection
 from app.ingest.table import Cells, Row, Table
@@ -35,6 +36,7 @@ Tally = Callable[[list[int]], list[int]]
 class Batch:
     events: list[Event]
     rejections: list[tuple[Rejection, Cells]]
+    retirements: Sequence[Event] = ()  # further changes that its records make, which are not counted as records
 
 
 @dataclass
@@ -46,15 +48,17 @@ class Checker:
     now: datetime
     source: str
     tally: Tally
-    ends_dropped: int = 0
+    ends_dropped: int = field(default=0, init=False)
+    faults: Counter[str] = field(default_factory=Counter, init=False)  # why points missed the region
+    _any_inside: bool = field(default=False, init=False)
 
     def batches(self, table: Table) -> Iterator[Batch]:
         first = 1
         for rows in table.chunks():
-            yield self._check(rows, first)
+            yield self.check(table.header, rows, first)
             first += len(rows)
 
-    def _check(self, rows: list[Row], first: int) -> Batch:
+    def check(self, header: list[str], rows: list[Row], first: int) -> Batch:
         rejections: list[tuple[Rejection, Cells]] = []
         parsed, points = [], []
         place, latest = self.plan.place, self.now + CLOCK_SKEW
@@ -74,7 +78,8 @@ class Checker:
         x, y = np.array(points).T
         lons, lats = place.to_degrees(x, y)
         inside = self.territory.accepts(lons, lats)
-        advice = "" if inside.all() else self._advice(x[~inside], y[~inside], none_inside=not inside.any())
+        self._any_inside |= bool(inside.any())
+        advice = iter(() if inside.all() else self._advice(x[~inside], y[~inside]))
         events = []
         for (number, row, fields), point, lon, lat, ok in zip(
             parsed, points, lons.tolist(), lats.tolist(), inside.tolist(), strict=True
@@ -83,28 +88,31 @@ class Checker:
                 kind, head, tail = fields
                 events.append(kind._make((*head, lon, lat, *tail)))
             else:
-                message = f"{point[0]:.10g}, {point[1]:.10g} is outside the region.{advice}"
+                message = f"{point[0]:.10g}, {point[1]:.10g} is outside the region.{next(advice)}"
                 rejections.append((Rejection(number, "outside_region", message), row))
         self._derive_ids(events)
         return Batch(events, sorted(rejections, key=lambda pair: pair[0].row))
 
-    def _advice(self, x: Floats, y: Floats, *, none_inside: bool) -> str:
-        # Among good rows a stray pair of big numbers is not worth a search of every CRS.
-        worth_it = none_inside or max(abs(x).max(), abs(y).max()) <= 180
-        advice = better_reading(self.plan.place, self.territory, x, y) if worth_it else None
-        return f" {advice}" if advice else ""
+    def _advice(self, x: Floats, y: Floats) -> list[str]:
+        """For each point outside. A flag would spoil the good rows, so one is named only while there are none."""
+        place = self.plan.place
+        faults = row_faults(place, self.territory, x, y)
+        self.faults.update(filter(None, faults))
+        if not self._any_inside and (advice := better_reading(place, self.territory, x, y)):
+            return [f" {advice}"] * len(x)
+        return [f" {fault} in this record." if fault else "" for fault in faults]
 
     def _fields(self, row: Cells, latest: datetime) -> tuple[type[Event], tuple[Any, ...], tuple[Any, ...]]:
         """The event's class, and its fields before and after the position."""
         plan = self.plan
-        at, precision = plan.time.read(row)
+        at, precision, is_range = plan.time.read(row)
         if at > latest:
             local = at.astimezone(plan.time.region_zone).isoformat()
             raise Rejected("future_time", f"{plan.time.label} {local} is in the future. Check the time zone.")
         label, crime_type = _type("" if plan.type is None else row[plan.type][: 10 * MAX_TEXT], plan.default_type)
-        event_id = "" if plan.id is None else _id(row[plan.id])
+        event_id = checked_id(row[plan.id[0]]) if len(plan.id) == 1 else _joined_id(row, plan.id) if plan.id else ""
         source = self.source if plan.source is None else _text(row[plan.source], "source") or self.source
-        until = self._until(row, at, precision, latest) if plan.until else None
+        until = self._until(row, at, precision, is_range, latest) if plan.until or is_range else None
         updated = None
         if plan.updated and not is_null(row[plan.updated.columns.date[0]]):
             updated = plan.updated.read(row)[0]
@@ -116,12 +124,20 @@ class Checker:
         head = source, event_id, at, until, precision, label, crime_type
         return Reversal if reversal else Event, head, (officer, cancelled, updated)
 
-    def _until(self, row: Cells, at: datetime, precision: Precision, latest: datetime) -> datetime | None:
-        reader = self.plan.until
-        if reader is None or is_null(row[reader.columns.date[0]]):
+    def _until(
+        self, row: Cells, at: datetime, precision: Precision, is_range: bool, latest: datetime
+    ) -> datetime | None:
+        plan = self.plan
+        if plan.until and not plan.until.columns.is_blank(row, plan.time.columns):
+            reader = plan.until
+        elif is_range and plan.reads_ranges:
+            reader = plan.time
+        else:
             return None
         try:
-            until, own_precision = reader.read(row)
+            until, own_precision = reader.read_end(row) if reader is plan.time else reader.read(row)[:2]
+            if until < at and reader is plan.until and reader.columns.date == plan.time.columns.date:
+                until = (until.astimezone(reader.zone) + timedelta(days=1)).astimezone(at.tzinfo)  # after midnight
             if precision == "time" and own_precision == "day":  # some time that day, but no later than now
                 until = (until.astimezone(reader.region_zone) + timedelta(days=1, seconds=-1)).astimezone(at.tzinfo)
             if until < at:
@@ -129,7 +145,7 @@ class Checker:
             if until > latest + timedelta(days=1):
                 raise Rejected("future_time", f"{reader.label} is in the future.")
         except Rejected:
-            if not self.plan.until_is_guessed:
+            if reader is plan.until and not plan.drop_bad_ends:
                 raise
             self.ends_dropped += 1
             return None
@@ -165,13 +181,19 @@ def _text(text: str, field: str) -> str:
     return "" if is_null(text) else text
 
 
-def _id(text: str) -> str:
+def checked_id(text: str) -> str:
     text = _text(text, "id")
     if found := _NUMBER_AS_ID.fullmatch(text):
         if not found[1]:
             raise Rejected("bad_field", f"The id {quoted(text)} has been rounded by a spreadsheet. Export it as text.")
         return found[1]
     return text
+
+
+def _joined_id(row: Cells, columns: tuple[int, ...]) -> str:
+    """Blank if any part is: the rest might be shared by events that have nothing else in common."""
+    parts = [checked_id(row[index]).replace("\\", "\\\\").replace("|", "\\|") for index in columns]
+    return _text("|".join(parts), "id") if all(parts) else ""
 
 
 @lru_cache(maxsize=4096)

@@ -7,12 +7,14 @@ import numpy as np
 
 from app.errors import InvalidInput
 from app.ingest import names
-from app.ingest.cells import filled, has_decimal_commas, is_number, mostly, number
+from app.ingest.cells import decimal_mark, filled, is_number, mostly, number
 from app.ingest.mapping import Mapping
-from app.ingest.places import PlaceReader, are_degrees, better_reading, split_point
+from app.ingest.places import PlaceReader, are_degrees, better_reading, row_faults, split_point
 from app.ingest.table import Table
+from app.spatial.arrays import Floats
 from app.spatial.territory import Territory
 
+_FEW_GOOD_ROWS = 0.02
 _SOMEWHERE_ELSE = re.compile("unit|officer|station|caller|home|resid|arrest|suspect|victim|centroid|tower|recover")
 _THE_EVENTS = re.compile(f"{names.OCCURRENCE_WORDS}|geom|event|^(e|ine|ing)?$")
 
@@ -24,11 +26,9 @@ def place_reader(table: Table, mapping: Mapping, columns: tuple[int, ...]) -> Pl
     )
     if crs := mapping.crs or declared:
         reader = reader.in_crs(crs)
-    texts = [row[index].strip() for row in table.sample for index in columns] if len(columns) == 2 else []
-    commas = any("," in text for text in texts)
-    if commas or any(text.count(".") > 1 for text in texts):
-        reader = replace(reader, decimal_comma=has_decimal_commas(texts, if_unclear=commas != reader.projected))
-    return reader
+    if mapping.decimal_mark or len(columns) == 1:
+        return replace(reader, decimal_mark=mapping.decimal_mark)
+    return replace(reader, decimal_mark=decimal_mark(row[index].strip() for row in table.sample for index in columns))
 
 
 def choose_place(table: Table, mapping: Mapping, territory: Territory) -> PlaceReader:
@@ -68,6 +68,14 @@ def check_reading(table: Table, reader: PlaceReader, territory: Territory) -> No
     if 2 * inside >= len(x):
         return
     example = f"{inside / len(x):.0%} of the points are in the region; the first is {x[0]:.10g}, {y[0]:.10g}."
+    if _is_mixed(reader, territory, x, y):
+        missing = ~territory.accepts(*reader.to_degrees(x, y))
+        if advice := better_reading(reader, territory, x[missing], y[missing]):
+            table.warnings.append(
+                f"Only {inside / len(x):.0%} of the points are in the region. Write the other rows out with --rejects "
+                f"FILE, and load that file by itself. {advice}"
+            )
+        return
     if advice := better_reading(reader, territory, x, y):
         raise InvalidInput(f"{example} {advice}", field="crs")
     if not inside and not reader.crs and not are_degrees(*reader.oriented(x, y)):
@@ -76,6 +84,15 @@ def check_reading(table: Table, reader: PlaceReader, territory: Territory) -> No
             "with --crs CODE.",
             field="crs",
         )
+
+
+def _is_mixed(reader: PlaceReader, territory: Territory, x: Floats, y: Floats) -> bool:
+    """Whether some rows are right as they are read, and not inside by an accident of swapped axes or a wrong CRS."""
+    inside = territory.accepts(*reader.to_degrees(x, y))
+    if inside.mean() < _FEW_GOOD_ROWS or reader.count_inside(territory, y[inside], x[inside]):
+        return False
+    explained = np.count_nonzero(row_faults(reader, territory, x[~inside], y[~inside]))
+    return not reader.projected or bool(2 * explained > np.count_nonzero(~inside))
 
 
 def _candidates(table: Table) -> dict[tuple[int, ...], int]:

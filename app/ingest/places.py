@@ -51,7 +51,7 @@ class PlaceReader:
     columns: tuple[int, ...]  # x and y, or one that holds both
     crs: str | None = None
     projected: bool = False
-    decimal_comma: bool = False
+    decimal_mark: str | None = None  # `point` or `comma`
     swap_axes: bool = False
     west: bool = False
     south: bool = False
@@ -70,7 +70,11 @@ class PlaceReader:
             first, second = point
         else:
             raise Rejected("bad_location", f"{quoted(text)} is not a point.")
-        x, y = number(first, self.decimal_comma), number(second, self.decimal_comma)
+        comma = self.decimal_mark == "comma"
+        x, y = number(first, comma), number(second, comma)
+        limit = 1e15 if self.projected or self.scale else 180
+        if not (-limit <= x <= limit and -limit <= y <= limit):
+            x, y = (_other_mark(text, value, limit, comma) for text, value in ((first, x), (second, y)))
         if not math.isfinite(x + y):
             if is_null(first) or is_null(second):
                 raise Rejected("no_location", "The record has no location.")
@@ -103,6 +107,14 @@ class PlaceReader:
         return int(territory.accepts(*self.to_degrees(x, y)).sum())
 
 
+def _other_mark(text: str, value: float, limit: float, comma: bool) -> float:
+    """Where the source's decimal mark makes no sense of a number, the other may: as a latitude, 38,631 is 38.631."""
+    if abs(value) <= limit:
+        return value
+    other = number(text, not comma)
+    return other if abs(other) <= limit or math.isnan(value) else value
+
+
 def are_degrees(x: Floats, y: Floats) -> bool:
     return bool(np.mean((abs(x) <= 180) & (abs(y) <= 180)) >= 0.5)
 
@@ -125,6 +137,17 @@ def better_reading(reader: PlaceReader, territory: Territory, x: Floats, y: Floa
                 f"the region.{f' These fit too, so check with the publisher: {others}.' if rest else ''}"
             )
     return None
+
+
+def row_faults(reader: PlaceReader, territory: Territory, x: Floats, y: Floats) -> list[str]:
+    """For each point that misses the region, the slip that explains it, or nothing."""
+    faults = np.full(len(x), "", object)
+    small = (abs(x) <= 180) & (abs(y) <= 180)
+    for group in filter(len, (np.flatnonzero(small), np.flatnonzero(~small))):
+        for other, cause, _ in _rereadings(reader, territory, x[group], y[group]):
+            mended = territory.accepts(*other.to_degrees(x[group], y[group]))
+            faults[group[mended]], group = cause, group[~mended]
+    return faults.tolist()
 
 
 def _rereadings(

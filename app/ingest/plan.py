@@ -5,13 +5,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from app.errors import quoted
 from app.ingest import names, time_columns
-from app.ingest.columns import Mark, choose_mark, choose_type, optional_column
+from app.ingest.cells import filled
+from app.ingest.columns import Mark, choose_mark, id_columns, optional_column, passed_over_marks
 from app.ingest.mapping import NO_COLUMN, DateOrder, Mapping
 from app.ingest.place_columns import choose_place
 from app.ingest.places import PlaceReader
 from app.ingest.table import Table
-from app.ingest.times import TimeColumns, TimeReader
+from app.ingest.time_formats import History, clock_format, no_history
+from app.ingest.times import PrecisionRule, TimeColumns, TimeReader
+from app.ingest.type_column import choose_type
 from app.spatial.territory import Territory
 
 _UPDATED = r"(date|time)?(last)?(updated?|modified|edited)(at|on|date|time|datetime|timestamp|dt)?(utc)?"
@@ -23,14 +27,16 @@ class Plan:
     place: PlaceReader
     type: int | None
     default_type: str | None
-    id: int | None
+    id: tuple[int, ...]
     source: int | None
     until: TimeReader | None
-    until_is_guessed: bool  # then a bad end is dropped, and its event kept
+    reads_ranges: bool  # that are written in the time's own cells
+    drop_bad_ends: bool  # rather than reject their events
     updated: TimeReader | None
     cancelled: Mark | None
     officer_initiated: Mark | None
     reversal: Mark | None
+    unused: tuple[str, ...]  # the fields that another table of the same source must not find a column for
 
     @property
     def time_readers(self) -> list[TimeReader]:
@@ -40,32 +46,50 @@ class Plan:
         until, updated = (reader and replace(reader, order=order) for reader in (self.until, self.updated))
         return replace(self, time=replace(self.time, order=order), until=until, updated=updated)
 
-    def as_mapping(self, header: list[str], stated: Mapping) -> dict[str, Any]:
+    def as_mapping(self, table: Table, stated: Mapping) -> dict[str, Any]:
         """All that was chosen, such that a saved source would choose the same."""
+        header = table.header
         place = dict(zip(("x", "y") if self.place.columns[1:] else ("location",), self.place.columns, strict=True))
-        columns = {"type": self.type, **place, "id": self.id}
         marks = {"cancelled": self.cancelled, "officer_initiated": self.officer_initiated, "reversal": self.reversal}
         chosen: dict[str, Any] = {"time": self.time.label}
-        chosen |= {role: header[index] for role, index in columns.items() if index is not None}
+        chosen |= {role: header[index] for role, index in {"type": self.type, **place}.items() if index is not None}
+        chosen["id"] = ",".join(header[index] for index in self.id)
         chosen |= {role: reader.label for role, reader in (("until", self.until), ("updated", self.updated)) if reader}
         chosen |= {role: mark.stated for role, mark in marks.items() if mark}
         if self.place.crs and len(self.place.crs) < 60:
             chosen["crs"] = self.place.crs
-        if self.time.zone != self.time.region_zone:
+        if {reader.zone for reader in self.time_readers} == {self.time.zone} != {self.time.region_zone}:
             chosen["timezone"] = self.time.zone.key
         if self.time.order:
             chosen[self.time.order.replace("-", "_")] = True
+        chosen |= dict.fromkeys(self.unused, NO_COLUMN)
+        chosen["clock_format"] = _listed([r and r.clock_format for r in (self.time, self.until, self.updated)])
+        chosen["precision"] = self.time.rule and _listed([r and r.rule for r in (self.time, self.until)])
+        chosen["drop_bad_ends"] = self.drop_bad_ends and self.until is not None
+        chosen["decimal_mark"] = self.place.decimal_mark if self.place.projected or self.place.scale else None
+        chosen["encoding"] = table.encoding
+        chosen = {name: value for name, value in chosen.items() if value}
         return chosen | {name: value for name, value in stated.stated().items() if name not in chosen}
 
 
-def make_plan(table: Table, mapping: Mapping, territory: Territory, zone: ZoneInfo) -> Plan:
+def make_plan(
+    table: Table, mapping: Mapping, territory: Territory, zone: ZoneInfo, history: History = no_history
+) -> Plan:
     """Raises InvalidInput, naming the flag to give, where the choice is not clear."""
     header = table.header
 
-    def reader(columns: TimeColumns) -> TimeReader:
+    def reader(columns: TimeColumns, position: int) -> TimeReader:
         label = time_columns.label(header, columns)
-        own_zone = mapping.timezone or time_columns.zone_named(table, label) or zone.key
-        return TimeReader(columns, label, zone, ZoneInfo(own_zone), mapping.date_order, mapping.ignore_offsets)
+        own_zone = ZoneInfo(mapping.timezone) if mapping.timezone else time_columns.zone_named(table, label)
+        made = TimeReader(columns, label, zone, own_zone or zone, mapping.date_order, mapping.ignore_offsets)
+        stated_format: Any = _nth(mapping.clock_format, position)
+        stated_rule = _nth(mapping.precision, position) if position < 2 else "time"
+        return replace(
+            made,
+            zone_column=None if own_zone else time_columns.zone_column(header),
+            clock_format=(stated_format or clock_format(table, made, history)) if columns.clock else None,
+            rule=PrecisionRule.parse(stated_rule) if stated_rule else None,
+        )
 
     def optional_time(stated: str | None, field: str, own_name: str) -> TimeColumns | None:
         if stated is None:
@@ -81,30 +105,68 @@ def make_plan(table: Table, mapping: Mapping, territory: Territory, zone: ZoneIn
     if mapping.type or (tidy and names.find(header, "type") is not None):
         kind: int | None = names.require(header, mapping.type or "type", "type")
     else:
-        kind = choose_type(table, {*time.date, *time.clock, *place.columns}, has_default=bool(mapping.default_type))
-    event_id = optional_column(header, mapping.id, "id", "id")
+        taken = {*time.date, *time.clock, *place.columns}
+        kind = choose_type(table, taken, has_default=bool(mapping.default_type), history=history)
+    event_id = id_columns(header, mapping.id)
+    # An id that came later would make new events of the rows that are known by their content.
+    unused = [*passed_over_marks(table, mapping), *([] if event_id or tidy else ["id"])]
 
     until = optional_time(mapping.until, "until", "occurred_until")
     guessed = None if until or mapping.until else time_columns.range_end(table, time)
-    if guessed and re.search("call|dispatch|unit", names.key(header[guessed.date[0]])):
+    if guessed and re.search("call|dispatch|unit", names.key(time_columns.label(header, guessed))):
         guessed = None  # when the call was closed, which is not when the event may have happened
-    until = until or guessed
+    until = None if until == time else until or guessed
     updated = optional_time(mapping.updated, "updated", "updated_at")
-    if not updated and not mapping.updated and event_id is not None:
-        index = optional_column(header, None, "updated", _UPDATED)
-        updated = TimeColumns((index,)) if index is not None and time_columns.holds_dates(table, index) else None
+    index = optional_column(header, None, "updated", _UPDATED)
+    if not updated and not mapping.updated and event_id and index is not None:
+        if time_columns.holds_dates(table, index):
+            updated = TimeColumns((index,))
+        elif filled(table.column(index)):
+            unused.append("updated")
 
     return Plan(
-        time=reader(time),
+        time=reader(time, 0),
         place=place,
         type=kind,
         default_type=mapping.default_type,
         id=event_id,
         source=names.find(header, "source") if tidy else None,
-        until=reader(until) if until else None,
-        until_is_guessed=guessed is not None,
-        updated=reader(updated) if updated else None,
+        until=reader(until, 1) if until else None,
+        reads_ranges=mapping.until != NO_COLUMN,
+        drop_bad_ends=mapping.drop_bad_ends or guessed is not None,
+        updated=reader(updated, 2) if updated else None,
         cancelled=choose_mark(table, mapping.cancelled, "cancelled"),
         officer_initiated=choose_mark(table, mapping.officer_initiated, "officer_initiated"),
         reversal=choose_mark(table, mapping.reversal, "reversal"),
+        unused=tuple(unused),
     )
+
+
+def add_absent_columns(table: Table, saved: Mapping) -> None:
+    """JSON leaves out a member that has no value, so a source's optional fields may be in no record of a batch."""
+    header = table.header
+
+    def split(text: str | None) -> list[str]:
+        return [] if not text or text in header else [name.strip() for name in text.split(",")]
+
+    marks = [text.partition("=")[0] for text in (saved.cancelled, saved.officer_initiated, saved.reversal) if text]
+    kind = [saved.type] if saved.type and saved.default_type else []
+    date, *clock = split(saved.time) or [""]
+    clock = clock if names.find(header, date) is not None else []
+    for name in (*clock, *kind, *split(saved.until), *split(saved.updated), *split(saved.id), *marks):
+        if name != NO_COLUMN and names.find(header, name) is None:
+            table.add_column(name)
+            if name in (*clock, *kind):
+                table.warnings.append(f"No record has {quoted(name)}, so it is taken as blank.")
+
+
+def _nth(listed: str | None, position: int) -> str | None:
+    return listed.split(",")[: position + 1][-1] if listed else None
+
+
+def _listed(values: list[Any]) -> str | None:
+    """The shortest list from which `_nth` gives each of these that is not None."""
+    known = [str(value) for value in values if value]
+    if len(set(known)) < 2:
+        return known[0] if known else None
+    return ",".join(str(value or known[0]) for value in values[: 3 if values[-1] else 2])

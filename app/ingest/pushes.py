@@ -3,27 +3,30 @@
 import io
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from app.errors import InvalidInput, TooLarge
-from app.ingest import names
-from app.ingest.mapping import NO_COLUMN, Mapping
-from app.ingest.plan import Plan, make_plan
+from app.ingest.eido_updates import eido_mapping, holds_eido
+from app.ingest.mapping import Mapping
+from app.ingest.plan import Plan, add_absent_columns, make_plan
 from app.ingest.records import read_json
-from app.ingest.report import Rejection
+from app.ingest.report import Rejected, Rejection
 from app.ingest.table import Reading, Row, Table
 from app.ingest.text import open_text
-from app.ingest.times import OrderEvidence, Survey
+from app.ingest.time_formats import ENOUGH_TIMES, History, OrderEvidence, Survey, no_history, stored_precision
+from app.ingest.times import MIDNIGHT, PrecisionRule, TimeReader
 from app.spatial.territory import Territory
 
 _OWN_NAMES = frozenset(["occurred_at", "type", "lon", "lat"])
 _OPTIONAL_NAMES = frozenset(["id", "source", "occurred_until", "updated_at", "officer_initiated", "cancelled"])
 _REASONS = {"time": "bad_time", "type": "no_type", "x": "no_location", "y": "no_location", "location": "no_location"}
+_COARSEST = PrecisionRule("month", (MIDNIGHT,))
 
 
-def read_body(body: bytes, max_records: int) -> Table:
+def read_body(body: bytes, max_records: int, mapping: Mapping) -> Table:
     def counted(rows: Iterable[Row]) -> Iterator[Row]:
         for count, row in enumerate(rows):
             if count == max_records:
@@ -32,27 +35,34 @@ def read_body(body: bytes, max_records: int) -> Table:
 
     reading = Reading("body")
     if body.isascii() and b"\0" not in body:
-        read_json(reading, io.StringIO(body.decode(), None))
+        read_json(reading, io.StringIO(body.decode(), None), mapping.time)
     else:
-        read_json(reading, open_text(io.BytesIO(body), None, reading.warnings))
+        read_json(reading, open_text(io.BytesIO(body), mapping.encoding, reading.warnings), mapping.time)
     reading.rows = counted(reading.rows)
     return Table(reading)
 
 
-def plan_push(table: Table, mapping: Mapping, territory: Territory, zone: ZoneInfo, today: date) -> Plan:
+def plan_push(
+    table: Table, mapping: Mapping, territory: Territory, zone: ZoneInfo, today: date, history: History = no_history
+) -> Plan:
     """Raises InvalidInput if no record can be read; `unreadable` then accounts for each."""
     if _OWN_NAMES <= set(table.header) <= _OWN_NAMES | _OPTIONAL_NAMES and not mapping.model_fields_set:
         plan = _plan_by_names(tuple(table.header), territory, zone)
     else:
-        _add_absent_columns(table, mapping)
-        plan = make_plan(table, mapping, territory, zone)
-    if mapping.date_order or all(row[plan.time.columns.date[0]][4:5] == "-" for row in table.sample):
-        return plan
-    evidence = OrderEvidence()
-    for reader in plan.time_readers:
-        Survey(reader.columns, zone, evidence).see(table.sample)
-    with suppress(InvalidInput):  # with no order, just the dates that depend on one are rejected
-        plan = plan.with_order(evidence.decide(today))
+        mapping = eido_mapping(mapping) if holds_eido(table) else mapping
+        add_absent_columns(table, mapping)
+        plan = make_plan(table, mapping, territory, zone, history)
+    if not mapping.date_order and not all(row[plan.time.columns.date[0]][4:5] == "-" for row in table.sample):
+        evidence = OrderEvidence()
+        for reader in plan.time_readers:
+            Survey(reader, evidence).see(table.sample)
+        with suppress(InvalidInput):  # with no order, just the dates that depend on one are rejected
+            plan = plan.with_order(evidence.decide(today))
+    if plan.time.rule is None:
+        # A request never sets the precision, or its records would be read by the company that they keep.
+        if history is not no_history and _may_be_coarser(table, plan.time):
+            plan = replace(plan, time=replace(plan.time, rule=stored_precision(history)))
+        table.warnings += _placeholder_warnings(table, plan.time)
     return plan
 
 
@@ -70,14 +80,31 @@ def _plan_by_names(header: tuple[str, ...], territory: Territory, zone: ZoneInfo
     return make_plan(Table(Reading("body", list(header))), Mapping(), territory, zone)
 
 
-def _add_absent_columns(table: Table, mapping: Mapping) -> None:
-    """JSON leaves out a member that has no value, so a source's optional fields may be in no record of a request."""
-    times = [name for text in (mapping.until, mapping.updated) if text for name in text.split(",")]
-    marks = [
-        text.partition("=")[0] for text in (mapping.cancelled, mapping.officer_initiated, mapping.reversal) if text
-    ]
-    for name in (*times, *marks, *filter(None, [mapping.id])):
-        if name != NO_COLUMN and names.find(table.header, name.strip()) is None:
-            table.header.append(name.strip())
-            for row in table.sample:
-                row.append("")
+@lru_cache(maxsize=64)
+def _coarsest(reader: TimeReader) -> TimeReader:
+    return replace(reader, rule=_COARSEST)
+
+
+def _may_be_coarser(table: Table, reader: TimeReader) -> bool:
+    """Whether any time is a midnight or a first of the month. Few are, so few requests need the source's history."""
+    coarsest = _coarsest(reader)
+    for row in (row for chunk in table.chunks() for row in chunk if isinstance(row, list)):
+        with suppress(Rejected):
+            if coarsest.read(row)[1] != reader.read(row)[1]:
+                return True
+    return False
+
+
+def _placeholder_warnings(table: Table, reader: TimeReader) -> list[str]:
+    if table.count < ENOUGH_TIMES:
+        return []
+    (survey := Survey(reader)).see(table.sample[:200])
+    rule = survey.rule
+    if (
+        not rule
+        or not rule.placeholders
+        or not survey.timed
+        or (reader.rule and reader.rule.placeholders and survey.at_midnight)
+    ):
+        return []
+    return [f"Every time has the same time of day. If they stand for dates, save the source with --precision {rule}."]

@@ -5,7 +5,7 @@ from typing import IO, Any
 
 from app.errors import TooLarge
 from app.ingest.cells import as_text
-from app.ingest.eido import eido_record
+from app.ingest.eido import eido_record, is_eido
 from app.ingest.json_stream import MAX_NESTING, BadLine, json_records
 from app.ingest.names import key
 from app.ingest.report import Rejected
@@ -14,11 +14,11 @@ from app.ingest.table import MAX_COLUMNS, Reading, Row
 _LIST_ITEMS = 3  # a list of units or notes must not make endless columns
 
 
-def read_json(reading: Reading, text: IO[str]) -> Reading:
+def read_json(reading: Reading, text: IO[str], time_column: str | None = None) -> Reading:
     envelope: dict[str, Any] = {}
 
     def records() -> Iterator[Any]:
-        yield from json_records(text, envelope)
+        yield from json_records(text, envelope, time_column)
         reading.crs = declared_crs(envelope) or reading.crs
         if envelope.get("exceededTransferLimit") is True:
             reading.warnings.append("The server cut this answer short (exceededTransferLimit). Fetch the other pages.")
@@ -27,7 +27,7 @@ def read_json(reading: Reading, text: IO[str]) -> Reading:
 
 
 def read_records(reading: Reading, records: Iterable[Any]) -> Reading:
-    reading.rows = _rows(reading, records)
+    reading.rows, reading.sparse = _rows(reading, records), True
     return reading
 
 
@@ -69,7 +69,7 @@ def _unwrapped(record: Any, reading: Reading) -> dict[str, Any]:
         raise Rejected("bad_record", f"The line is not JSON: {record.cause}.")
     if not isinstance(record, dict):
         raise Rejected("bad_record", "An event must be an object.")
-    if "incidentComponent" in record:
+    if is_eido(record):
         return eido_record(record)
     geometry = record.get("geometry")
     if record.get("type") == "Feature":

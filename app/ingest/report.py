@@ -53,8 +53,20 @@ class FileReading:
     mapping: dict[str, Any]  # how it was read, in the terms of a saved source
 
 
+@dataclass(frozen=True)
+class Summary:
+    """Of the accepted rows, on the region's clock."""
+
+    first_date: str
+    last_date: str
+    types: dict[str, int]  # the commonest
+    hours: list[int]  # from 00 to 23, of the events that have a time of day
+    converted: bool  # whether times were written on another clock
+
+
 @dataclass
 class ImportReport(Report):
     dry_run: bool = False
     files: list[FileReading] = field(default_factory=list)
     preview: list[dict[str, Any]] = field(default_factory=list)  # the first events of a dry run, in local time
+    summary: Summary | None = None

@@ -12,7 +12,8 @@ from app.ingest.native import refusing_damage
 from app.ingest.table import Cells, Reading
 
 
-def read_workbook(path: Path, name: str, wanted: str | None) -> Iterator[Reading]:
+def read_workbook(path: Path, name: str, wanted: str | None, *, midnights: bool = False) -> Iterator[Reading]:
+    """With `midnights`, every date is given as a time, for a caller that knows which times stand for dates."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     with refusing_damage("workbook", path), path.open("rb") as file:
@@ -27,13 +28,14 @@ def read_workbook(path: Path, name: str, wanted: str | None) -> Iterator[Reading
             sheet = workbook.get_sheet_by_name(sheet_name)
         several = len(names) > 1
         reading = Reading(f"{name}/{sheet_name}" if several else name, optional=several)
-        yield read_grid(reading, _rows(sheet, path) if sheet.start else ())
+        yield read_grid(reading, _rows(sheet, path, midnights) if sheet.start else ())
 
 
-def _rows(sheet: Any, path: Path) -> Iterator[Cells]:
+def _rows(sheet: Any, path: Path, midnights: bool) -> Iterator[Cells]:
     with refusing_damage("workbook", path):
         # A cell at midnight comes as a date, but among cells with times it is a time.
-        timed = {column for row in sheet.iter_rows() for column, value in enumerate(row) if type(value) is datetime}
+        kinds = (datetime, date) if midnights else (datetime,)
+        timed = {column for row in sheet.iter_rows() for column, value in enumerate(row) if type(value) in kinds}
         for row in sheet.iter_rows():
             for column in timed:
                 if type(row[column]) is date:

@@ -4,25 +4,32 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from app.errors import BeatcastError, InvalidInput, quoted
 from app.ingest import time_columns
 from app.ingest.archives import Unpacker
-from app.ingest.cells import filled, is_null, number
+from app.ingest.cells import filled, number
+from app.ingest.eido_updates import eido_mapping, holds_eido
 from app.ingest.formats import read_tables
+from app.ingest.header import check_header
 from app.ingest.mapping import Mapping
-from app.ingest.names import flag, roles_named
+from app.ingest.names import roles_named
 from app.ingest.place_columns import check_reading
-from app.ingest.plan import Plan, make_plan
+from app.ingest.plan import Plan, add_absent_columns, make_plan
+from app.ingest.report import Rejected
+from app.ingest.shared_ids import incident_columns
 from app.ingest.table import Cells, Row, Table
-from app.ingest.times import OrderEvidence, Survey, TimeColumns
-from app.ingest.zones import check_zone
+from app.ingest.time_formats import MANY_TIMES, History, OrderEvidence, Survey, no_history, precision_rule
+from app.ingest.times import MIDNIGHT, TimeColumns, TimeReader, clock_text
+from app.ingest.type_column import holds_ids
+from app.ingest.zones import check_zone, written_offset
 from app.spatial.territory import Territory
 
 _TELL_EVERY = 20_000  # rows
+_PLACEHOLDER_HINT = " If they are true times, give --precision time. Use --save, so that smaller files are read alike."
 
 
 @dataclass
@@ -31,6 +38,8 @@ class Staged:
     plan: Plan
     own_dates: OrderEvidence
     other_dates: OrderEvidence  # in the columns that are not read
+    incident_columns: list[int]  # that may number the incidents, if the user names no id
+    written_offset: timedelta | None  # of the clock that the times are written in, unless it is the region's
 
 
 @contextmanager
@@ -44,8 +53,13 @@ def staged_tables(
     max_unpacked_bytes: int,
     warnings: list[str],
     tell: Callable[[str], None],
+    saved: Mapping | None = None,
+    history: History = no_history,
 ) -> Iterator[list[Staged]]:
-    """The tables of the named files that hold events. Raises InvalidInput if any of them is in doubt."""
+    """The tables of the named files that hold events. Raises InvalidInput if any of them is in doubt.
+
+    `saved` is the part of the mapping that comes from a saved source.
+    """
     with tempfile.TemporaryFile() as scratch:
         staged: list[Staged] = []
         passed_over: list[InvalidInput] = []
@@ -55,10 +69,13 @@ def staged_tables(
                     naming[0] = reading.name = _printable(reading.name)
                     reading.rows = _telling(reading.rows, f"Reading {reading.name}", tell)
                     table = Table(reading, scratch)
+                    check_header(table)
+                    if saved and table.sparse:
+                        add_absent_columns(table, saved)
                     try:
                         if not table.count:
                             raise InvalidInput("There are no records.")
-                        staged.append(_stage(table, mapping, territory, zone, tell))
+                        staged.append(_stage(table, mapping, territory, zone, history, tell))
                     except InvalidInput as error:
                         if table.count and not (table.optional and _holds_something_else(table, error)):
                             raise
@@ -102,83 +119,95 @@ def _holds_something_else(table: Table, error: InvalidInput) -> bool:
     return missing and roles_named(table.header) < 3
 
 
-def _stage(table: Table, mapping: Mapping, territory: Territory, zone: ZoneInfo, tell: Callable[[str], None]) -> Staged:
+def _stage(
+    table: Table, mapping: Mapping, territory: Territory, zone: ZoneInfo, history: History, tell: Callable[[str], None]
+) -> Staged:
     if not table.sample and not table.optional:
         raise InvalidInput(f"No record can be read. {next(table.chunks())[0][0]}")
-    plan = make_plan(table, mapping, territory, zone)
+    mapping = eido_mapping(mapping) if holds_eido(table) else mapping
+    plan = make_plan(table, mapping, territory, zone, history)
     check_reading(table, plan.place, territory)
+    _check_clock(table, plan.time)
     surveys = _surveys(plan, [table.sample])
     # The sample is enough for times that are plainly written. The rest takes every row to be sure.
     if table.count > len(table.sample) and (surveys[0].evidence.spans or not surveys[0].has_clock):
         tell(f"Checking the dates of {table.name}")
         surveys = _surveys(plan, ([row for row in chunk if isinstance(row, list)] for chunk in table.chunks()))
-    if coarseness := surveys[0].coarseness:
-        plan = replace(plan, time=replace(plan.time, coarseness=coarseness))
-        what = ("the first of a month", "months") if coarseness == "month" else ("midnight", "dates")
-        table.warnings.append("Every time is {}, so they are taken as {}.".format(*what))
-    if plan.until and surveys[1].coarseness:
-        plan = replace(plan, until=replace(plan.until, coarseness=surveys[1].coarseness))
+    plan = replace(plan, time=replace(plan.time, rule=plan.time.rule or precision_rule(surveys[0], history)))
+    if plan.until:
+        plan = replace(plan, until=replace(plan.until, rule=plan.until.rule or surveys[1].rule))
+    table.warnings += _precision_warnings(plan.time, surveys[0], stated=mapping.precision is not None)
     if not mapping.timezone and not mapping.ignore_offsets:
         check_zone(table, plan.time)
-    if not mapping.time and not surveys[0].has_clock:
-        table.warnings += _unused_clock(table, plan.time.label)
+    if not mapping.time:
+        table.warnings += time_columns.time_warnings(table, plan.time, dates_only=not surveys[0].has_clock)
+    table.warnings += _column_warnings(table, plan, mapping)
 
     other_dates = OrderEvidence()
     if surveys[0].evidence.doubtful and not surveys[0].evidence.only:
         for index in range(len(table.header)):
             if time_columns.holds_dates(table, index):
-                Survey(TimeColumns((index,)), zone, other_dates).see(table.sample)
-    if not mapping.time and time_columns.rank_of(plan.time.label) == time_columns.AFTERWARDS:
-        table.warnings.append(
-            f"There is no time of occurrence or of the call, so {plan.time.label!r} stands in for it."
-        )
-    if plan.id is not None and not mapping.id and _are_row_numbers(table, plan.id):
-        table.warnings.append(
-            "The ids look like row numbers. If the next file counts from 1 again, it will overwrite these events: "
-            "give --id none."
-        )
-    if plan.id is not None and not mapping.id and not plan.updated and _ids_are_shared(table, plan, plan.id):
-        table.warnings.append(
-            "Rows with other times and places share an id, and only the last of each is kept. If they are not "
-            "versions of one event, give --id none."
-        )
-    if (count := plan.reversal) and count.signed and any(number(text) > 1 for text in table.column(count.column)):
-        table.warnings.append(f"Each row is taken as one event, though {count.name!r} is above 1 in some.")
-    return Staged(table, plan, surveys[0].evidence, other_dates)
+                Survey(TimeReader(TimeColumns((index,)), "", zone, zone), other_dates).see(table.sample)
+    incidents = [] if mapping.id else incident_columns(table, plan)
+    offset = written_offset(table, plan.time)
+    return Staged(table, plan, surveys[0].evidence, other_dates, incidents, offset)
+
+
+def _check_clock(table: Table, reader: TimeReader) -> None:
+    """Stops a file whose clock numbers may be hours or minutes. A stray one among plain times spoils only its row."""
+    doubts = []
+    for row in table.sample if reader.columns.clock and not reader.clock_format else ():
+        try:
+            reader.read(row)
+        except Rejected as problem:
+            doubts += [problem.message] if problem.reason == "ambiguous_time" else []
+    if 10 * len(doubts) > len(table.sample):
+        raise InvalidInput(doubts[0], field="clock_format")
 
 
 def _surveys(plan: Plan, chunks: Iterable[list[Cells]]) -> list[Survey]:
     evidence = OrderEvidence()
-    surveys = [Survey(reader.columns, reader.region_zone, evidence) for reader in plan.time_readers]
+    surveys = [Survey(reader, evidence) for reader in plan.time_readers]
     for chunk in chunks:
         for survey in surveys:
             survey.see(chunk)
     return surveys
 
 
+def _precision_warnings(reader: TimeReader, survey: Survey, *, stated: bool) -> list[str]:
+    seen, used = survey.rule, reader.rule
+    if not seen or not used or not seen.placeholders or not (survey.timed or seen.precision == "month"):
+        return []
+    clocks = "midnight" if survey.at_midnight else f"at {' or '.join(map(clock_text, sorted(survey.written)))}"
+    what = "the first of a month" if seen.precision == "month" else clocks
+    unit = "months" if seen.precision == "month" else "dates"
+    if used == seen and not stated:
+        # Nobody doubts a midnight. Another placeholder is known only from a whole file, so later calls need it saved.
+        hint = "" if MIDNIGHT in seen.placeholders and len(seen.placeholders) == 1 else _PLACEHOLDER_HINT
+        return [f"Every time is {what}, so they are taken as {unit}.{hint}"]
+    if used.precision == "time" and survey.timed >= MANY_TIMES and len(survey.days) > 1:
+        return [f"Every time is {what}, yet the source has times of day. If these are {unit}, give --precision {seen}."]
+    return []
+
+
+def _column_warnings(table: Table, plan: Plan, mapping: Mapping) -> list[str]:
+    warnings = []
+    if plan.id and not mapping.id and _are_row_numbers(table, plan.id[0]):
+        warnings.append(
+            "The ids look like row numbers. If the next file counts from 1 again, it will overwrite these events: "
+            "give --id none."
+        )
+    if (count := plan.reversal) and count.signed and any(number(text) > 1 for text in table.column(count.column)):
+        warnings.append(f"Each row is taken as one event, though {count.name!r} is above 1 in some.")
+    types = [] if plan.type is None else filled(table.column(plan.type))
+    if plan.type is not None and len(set(types)) > max(9, len(types) / 2) and holds_ids(table.header[plan.type], types):
+        warnings.append(f"{quoted(table.header[plan.type])} holds ids rather than types. Name another with --type.")
+    return warnings
+
+
 def _are_row_numbers(table: Table, column: int) -> bool:
     ids = filled(row[column] for row in next(table.chunks())[:20] if isinstance(row, list))
     return len(ids) == 20 and any(ids == [str(first + n) for n in range(20)] for first in (0, 1))
-
-
-def _ids_are_shared(table: Table, plan: Plan, column: int) -> bool:
-    seen: dict[str, tuple[str, list[str]]] = {}
-    for row in table.sample:
-        if not is_null(row[column]):
-            time, place = plan.time.columns.text(row), [row[index] for index in plan.place.columns]
-            first_time, first_place = seen.setdefault(row[column], (time, place))
-            if time != first_time and place != first_place:
-                return True
-    return False
-
-
-def _unused_clock(table: Table, label: str) -> list[str]:
-    """Its name does not tie it to the date, so joining the two is left to the user."""
-    for index, name in enumerate(table.header):
-        if len(set(time_columns.clock_hours(table, index).values())) > 2:
-            mend = flag("time", f"{label},{name}")
-            return [f"The events have no time of day. If {quoted(name)} holds it, give {mend}."]
-    return []
 
 
 def _settle_orders(staged: list[Staged], today: date) -> None:

@@ -25,8 +25,10 @@ class Reading:
     header: list[str] = field(default_factory=list)
     rows: Iterable[Row] = ()
     crs: str | None = None  # of the columns named geometry
+    encoding: str | None = None  # a code page that was guessed
     warnings: list[str] = field(default_factory=list)
     optional: bool = False  # one of several in a workbook or an archive, so it may hold something else
+    sparse: bool = False  # its records leave out what they have no value for
 
 
 class Table:
@@ -55,6 +57,7 @@ class Table:
                 self._extents.append((scratch.seek(0, 2), scratch.write(marshal.dumps(chunk, 2))))
         self.name, self.header, self.crs = reading.name, reading.header, reading.crs
         self.warnings, self.optional = reading.warnings, reading.optional
+        self.encoding, self.sparse = reading.encoding, reading.sparse
         self._pad(self.sample)
 
     def chunks(self) -> Iterator[list[Row]]:
@@ -71,6 +74,11 @@ class Table:
     def column(self, index: int) -> list[str]:
         """The sample's values."""
         return [row[index] for row in self.sample]
+
+    def add_column(self, name: str) -> None:
+        """It is blank in every row."""
+        self.header.append(name)
+        self._pad(self.sample)
 
     def _pad(self, rows: Iterable[Row]) -> None:
         width = len(self.header)

@@ -28,11 +28,15 @@ codecs.register_error("beatcast-stray-byte", _stray_byte)
 
 
 def open_text(file: IO[bytes], encoding: str | None, warnings: list[str]) -> io.TextIOWrapper:
-    """A byte-order mark outranks `encoding`. A guess at a code page is told in `warnings`."""
+    """A byte-order mark outranks `encoding`, and so does text that is plainly UTF-8. A guess is told in `warnings`."""
     file.seek(0)
     head = file.read(4096)
-    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), encoding) or _wide_encoding(head)
-    encoding = encoding or _narrow_encoding(file, warnings)
+    if marked := next((name for mark, name in _MARKS if head.startswith(mark)), None):
+        encoding = marked
+    elif encoding and codecs.lookup(encoding).name.startswith("utf"):
+        encoding = codecs.lookup(encoding).name
+    else:
+        encoding = _wide_encoding(head) or _narrow_encoding(file, encoding, warnings)
     file.seek(0)
     errors = "beatcast-stray-byte" if encoding.startswith("utf-8") else "replace"
     return io.TextIOWrapper(file, encoding, errors, newline=None)
@@ -45,7 +49,7 @@ def _wide_encoding(head: bytes) -> str | None:
     return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
 
 
-def _narrow_encoding(file: IO[bytes], warnings: list[str]) -> str:
+def _narrow_encoding(file: IO[bytes], stated: str | None, warnings: list[str]) -> str:
     file.seek(0)
     valid: set[bytes] = set()
     invalid: dict[bytes, None] = {}
@@ -59,6 +63,8 @@ def _narrow_encoding(file: IO[bytes], warnings: list[str]) -> str:
                 valid.add(found)
             else:
                 invalid[found] = None
+    if stated:
+        return "utf-8" if valid and not invalid else stated
     if len(valid) >= len(invalid):
         return "utf-8"
     page = _code_page(b"\n".join(list(invalid)[:_FOREIGN_FIELDS]))

@@ -4,16 +4,16 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from functools import partial
 from zoneinfo import ZoneInfo
 
-from app.errors import InvalidInput
+from app.errors import InvalidInput, quoted
 from app.ingest import names
-from app.ingest.cells import filled, is_null, is_number, mostly, number
-from app.ingest.dates import ClockUnit, date_readings, split_clock, split_stamp
+from app.ingest.cells import filled, is_number, mostly
+from app.ingest.dates import date_readings, split_clock, split_stamp
 from app.ingest.names import CLOCK_WORDS, DATE_WORDS, OCCURRENCE_WORDS, TIME_NAME, key
 from app.ingest.table import Table
-from app.ingest.times import TimeColumns, on_the_clock
+from app.ingest.time_formats import ENOUGH_TIMES, Survey, likely_clock_format
+from app.ingest.times import TimeColumns, TimeReader, clock_of, on_the_clock, zone_called
 
 OCCURRED, STARTED, PLAIN, REPORTED, OTHER, AFTERWARDS, NEVER = range(7)
 _RANKS = (
@@ -23,7 +23,7 @@ _RANKS = (
     (OTHER, r"dispatch|(date|time)2(?!\d)"),
     (PLAIN, r"creat"),  # of the record, even if that is called an incident
     (OCCURRED, OCCURRENCE_WORDS),
-    (STARTED, r"start|begin|from|fr(dt|tm|date|time)|inicio|debut|first|earliest"),
+    (STARTED, r"start|begin|from|fr(dt|tm|date|time)|inicio|debut|first|earliest|last(seen|secure|known)"),
     (PLAIN, r"call|receiv|rec(v|d)|creat|event|queued|llamada|open"),
 )
 _RANGE_WORDS = (
@@ -32,6 +32,7 @@ _RANGE_WORDS = (
     ("occurredon", "occurredto"),
     *(("inicio", "fin"), ("debut", "fin"), ("anfang", "ende"), ("von", "bis"), ("desde", "hasta")),
 )
+_LATEST = re.compile(r"poss(ible|date|time|$)|(?<!un)found|discover")  # by then it had surely happened
 _NUMBERED = (("date1", "date2"), ("time1", "time2"))  # a range only if both are of the occurrence
 _PARTS = (
     r"year|yr|yyyy|anio|ano|annee|jahr|jaar|anno",
@@ -73,23 +74,23 @@ def named_time(table: Table, text: str, field: str) -> TimeColumns:
     indices = [names.require(header, part.strip(), field) for part in parts]
     if len(indices) == 1:
         return TimeColumns((indices[0],))
-    dated = [index for index in indices if holds_dates(table, index, named=True)]
-    if dated or not any(filled(table.column(index)) for index in indices[:1]):
+    # One date is enough, so that the bad records of a small request do not change how its good ones are read.
+    dated = [index for index in indices if any(_is_date(text, named=True) for text in table.column(index)[:200])]
+    if dated or not filled(table.column(indices[0])):
         first = (dated or indices)[0]
-        clock = tuple(index for index in indices if index != first)
-        return TimeColumns((first,), clock, _unit(table, clock))
+        return TimeColumns((first,), tuple(index for index in indices if index != first))
     levels = [
         next((n for n, part in enumerate(_PARTS) if re.search(f"({part})$", key(header[i]))), -1) for i in indices
     ]
     if -1 not in levels:
         indices = [index for _, index in sorted(zip(levels, indices, strict=True))]
-    return TimeColumns(tuple(indices[:3]), tuple(indices[3:]), _unit(table, tuple(indices[3:])))
+    return TimeColumns(tuple(indices[:3]), tuple(indices[3:]))
 
 
 def choose_time(table: Table, zone: ZoneInfo) -> TimeColumns:
     header = table.header
     found = [c for c in _candidates(table, zone) if c.rank != NEVER]
-    ends = {end.date for c in found if (end := range_end(table, c.columns))}
+    ends = {end.date for c in found if (end := range_end(table, c.columns)) and end.date != c.columns.date}
     found = [c for c in found if c.columns.date not in ends]
     found = [c for c in found if c.fineness] or found
     if not found:
@@ -112,45 +113,51 @@ def choose_time(table: Table, zone: ZoneInfo) -> TimeColumns:
     return best.columns
 
 
-def zone_named(table: Table, label: str) -> str | None:
+def zone_column(header: list[str]) -> int | None:
+    return next((index for index, name in enumerate(header) if key(name) in ("timezone", "tz")), None)
+
+
+def zone_named(table: Table, label: str) -> ZoneInfo | None:
     """The zone that the table itself gives: in the time column's name, or in a column with one zone throughout."""
     if re.search(r"(utc|gmt|zulu)$|^utc", key(label)):
-        return "UTC"
-    for index, name in enumerate(table.header):
-        if key(name) in ("timezone", "tz") and len(zones := set(filled(table.column(index)))) == 1:
-            with suppress(KeyError, ValueError, OSError):
-                # EST is a zone's name too, but here it stands for whatever the clocks show.
-                return ZoneInfo(zone).key if "/" in (zone := zones.pop()) or zone in ("UTC", "GMT") else None
-    return None
+        return ZoneInfo("UTC")
+    zones = set() if (index := zone_column(table.header)) is None else set(filled(table.column(index)))
+    return zone_called(zones.pop()) if len(zones) == 1 else None
 
 
 def range_end(table: Table, start: TimeColumns) -> TimeColumns | None:
-    """The columns named as the start's are, but with `to` for `from`."""
-    keys = [key(name) for name in table.header]
-    pairs = [*_RANGE_WORDS, *(_NUMBERED if rank_of(table.header[start.date[0]]) == OCCURRED else ())]
+    """The columns named as the start's are, but with `to` for `from`; or else those named as the latest time."""
+    header = table.header
+    keys, rank = [key(name) for name in header], rank_of(header[start.date[0]])
+    pairs = [*_RANGE_WORDS, *(_NUMBERED if rank == OCCURRED else ())]
 
     def counterpart(index: int) -> int | None:
         spellings = (keys[index].replace(first, last) for first, last in pairs if first in keys[index])
         return next((keys.index(spelling) for spelling in spellings if spelling in keys), None)
 
     dates, clocks = ([i for i in map(counterpart, part) if i is not None] for part in (start.date, start.clock))
-    if len(dates) != len(start.date):
+    if len(dates) == len(start.date) or (clocks and not dates):
+        return TimeColumns(tuple(dates) or start.date, tuple(clocks))
+    if rank > PLAIN or _LATEST.search(keys[start.date[0]]):
         return None
-    return TimeColumns(tuple(dates), tuple(clocks), _unit(table, tuple(clocks)))
+    named = [
+        index
+        for index, name in enumerate(header)
+        if index not in start.date + start.clock
+        and (_LATEST.search(keys[index]) or (_ENDS.search(name[:200]) and re.search(OCCURRENCE_WORDS, keys[index])))
+    ]
+    # A column may be blank in one file and filled in the next, so its name is enough.
+    blank = [index for index in named if not filled(table.column(index))]
+    dates = [i for i in named if holds_dates(table, i) or (i in blank and re.search(DATE_WORDS, keys[i]))]
+    clocks = [
+        i for i in named if i not in dates and re.search(CLOCK_WORDS, keys[i]) and (i in blank or _hours(table, i))
+    ]
+    return TimeColumns((dates[0],), tuple(clocks[:1])) if len(dates) == 1 else None
 
 
-def holds_dates(table: Table, index: int, *, named: bool = False) -> bool:
-    """Many a case number could be a date, so digits alone count only under a name that speaks of time."""
-    named = named or bool(TIME_NAME.search(key(table.header[index])))
-
-    def is_date(text: str) -> bool:
-        with suppress(ValueError):
-            readings = date_readings(split_stamp(text)[0])
-            real = any(day.year > 1900 and day != date(1970, 1, 1) for day in readings.values())
-            return real and (named or not (is_number(text) or "month" in readings))
-        return False
-
-    return mostly(filled(table.column(index)), is_date)
+def holds_dates(table: Table, index: int) -> bool:
+    named = bool(TIME_NAME.search(key(table.header[index])))
+    return mostly(filled(table.column(index)), lambda text: _is_date(text, named=named))
 
 
 def clock_hours(table: Table, index: int) -> dict[int, int]:
@@ -158,11 +165,35 @@ def clock_hours(table: Table, index: int) -> dict[int, int]:
     name, values = table.header[index], filled(table.column(index))
     if not (re.search(CLOCK_WORDS, key(name)) or _is_time_of_day(name, values)) or holds_dates(table, index):
         return {}
-    unit, hours = _unit(table, (index,)), {}
+    return _hours(table, index)
+
+
+def _is_date(text: str, *, named: bool) -> bool:
+    """Many a case number could be a date, so digits alone count only under a name that speaks of time."""
+    with suppress(ValueError):
+        readings = date_readings(split_stamp(text)[0])
+        real = any(day.year > 1900 and day != date(1970, 1, 1) for day in readings.values())
+        return real and (named or not (is_number(text) or "month" in readings))
+    return False
+
+
+def _hours(table: Table, index: int) -> dict[int, int]:
+    """By row of the sample, if most of the column's values are clock times."""
+    clock_format, hours = likely_clock_format(table, TimeColumns((), (index,))), {}
     for row, text in enumerate(table.column(index)):
         with suppress(ValueError):
-            hours[row] = split_clock(text, unit)[0] // timedelta(hours=1)
-    return hours if 2 * len(hours) > len(values) else {}
+            hours[row] = split_clock(text, clock_format)[0] // timedelta(hours=1)
+    return hours if 2 * len(hours) > len(filled(table.column(index))) else {}
+
+
+def _holds_hours(table: Table, index: int) -> bool:
+    return mostly(filled(table.column(index)), lambda text: re.fullmatch(r"([01]?\d|2[0-4])(\.0)?", text))
+
+
+def _has_time_of_day(table: Table, columns: TimeColumns, zone: ZoneInfo) -> bool:
+    survey = Survey(TimeReader(columns, "", zone, zone))
+    survey.see(table.sample)
+    return survey.has_clock or (0 < survey.timed < ENOUGH_TIMES and not survey.at_midnight)
 
 
 def _filled_columns(table: Table) -> list[tuple[str, list[str]]]:
@@ -179,29 +210,31 @@ def _candidates(table: Table, zone: ZoneInfo) -> list[_Candidate]:
     layouts = [TimeColumns((index,)) for index in dated] + _in_parts(table)
     found = []
     for columns in layouts:
-        values = _values(table, columns, zone)
-        clocks = {clock for _, clock in filter(None, values)}
-        # One or two clock times in a whole column are midnights, perhaps moved to another zone.
-        if not columns.clock and (not any(clocks) or len(clocks) <= 2 < len(values) // 5):
+        if not columns.clock and not _has_time_of_day(table, columns, zone):
             columns = _with_clock(table, columns, dated)
-            values = _values(table, columns, zone)
+        values = _values(table, columns, zone)
         if read := [value for value in values if value]:
             fineness = 2 if any(clock for _, clock in read) else int(any("month" not in days for days, _ in read))
             name = header[columns.date[0]]
             if fineness == 1 and "month" in key(name) and all(1 in {d.day for d in days.values()} for days, _ in read):
                 fineness = 0  # a month, written as its first day
             rank = rank_of(name if len(columns.date) == 1 else re.sub(_PARTS[0], "", key(name)))
+            rank = max(rank, OTHER) if names.is_in_list(name) else rank
             found.append(_Candidate(columns, rank, fineness, len(read) / len(values)))
     return found
 
 
 def _values(table: Table, columns: TimeColumns, zone: ZoneInfo, *, local: bool = False) -> list[_Value | None]:
     values: list[_Value | None] = []
+    clock_format = likely_clock_format(table, columns)
     for row in table.sample:
         try:
-            stamp = columns.stamp(row, zone)
-            text, clock, _ = on_the_clock(stamp, zone) if local else stamp
-            values.append((readings, clock) if (readings := date_readings(text)) else None)
+            text, clock, offset, _ = columns.stamp(row, zone, clock_format)
+            readings = date_readings(text)
+            if local and offset and clock is not None and "day" in readings:
+                at = on_the_clock(readings["day"], clock, offset, zone, zone)
+                readings, clock = {"day": at.date()}, clock_of(at)
+            values.append((readings, clock) if readings else None)
         except ValueError:
             values.append(None)
     return values
@@ -241,8 +274,7 @@ def _in_parts(table: Table) -> list[TimeColumns]:
         depth = next(level for level in range(len(_PARTS) + 1) if level not in levels)
         indices = tuple(levels[level] for level in range(depth))
         if depth >= 2 and not holds_dates(table, indices[1]):
-            clock = _with_half(table, indices[3:])
-            layouts.append(TimeColumns(indices[:3], clock, _unit(table, clock)))
+            layouts.append(TimeColumns(indices[:3], _with_half(table, indices[3:])))
     return layouts
 
 
@@ -258,12 +290,12 @@ def _with_clock(table: Table, columns: TimeColumns, dated: list[int]) -> TimeCol
         alike = rank_of(column) == rank_of(name) != OTHER or not own or (not stem and rank_of(column) <= REPORTED)
         if index in columns.date or not (own == stem or (alike and own not in other_stems)):
             continue
-        values, unit = filled(table.column(index)), _unit(table, (index,))
+        values = filled(table.column(index))
         named = re.search(CLOCK_WORDS, key(column)) and (
             index not in dated or (own == stem and not _has_offsets(values))
         )
-        if named and mostly(values, partial(_is_clock, unit=unit)):
-            found.append(((own != stem, unit == "hour", rank_of(column)), index))
+        if named and _hours(table, index):
+            found.append(((own != stem, _holds_hours(table, index), rank_of(column)), index))
     if not found and len(dated) == 1:  # under a name in another language, it is told by its colons
         colons = [i for i, (n, v) in enumerate(_filled_columns(table)) if _is_time_of_day(n, v)]
         first = [i for i in colons if rank_of(header[i]) == min(rank_of(header[i]) for i in colons)]
@@ -271,11 +303,10 @@ def _with_clock(table: Table, columns: TimeColumns, dated: list[int]) -> TimeCol
     if not found or len(columns.date) == 2:
         return columns
     clock: tuple[int, ...] = (min(found)[1],)
-    if _unit(table, clock) == "hour":
+    if _holds_hours(table, clock[0]):
         minutes = {re.sub(_PARTS[3], word, key(header[clock[0]])) for word in ("minute", "minutes", "min", "minuto")}
         clock += tuple(i for i, column in enumerate(header) if key(column) in minutes and i != clock[0])[:1]
-    clock = _with_half(table, clock)
-    return replace(columns, clock=clock, unit=_unit(table, clock))
+    return replace(columns, clock=_with_half(table, clock))
 
 
 def _is_time_of_day(name: str, values: list[str]) -> bool:
@@ -289,14 +320,6 @@ def _has_offsets(values: list[str]) -> bool:
     return mostly(values, lambda text: re.search(r"(?i):\d\d(\.\d+)? ?(z|utc|[+-]\d\d(:?\d\d)?)$", text))
 
 
-def _is_clock(text: str, unit: ClockUnit) -> bool:
-    try:
-        split_clock(text, unit)
-    except ValueError:
-        return False
-    return True
-
-
 def _with_half(table: Table, clock: tuple[int, ...]) -> tuple[int, ...]:
     """With a column of AM and PM, if the clock has only twelve hours."""
     if not clock or any(
@@ -307,15 +330,20 @@ def _with_half(table: Table, clock: tuple[int, ...]) -> tuple[int, ...]:
     return clock + tuple(halves)[:1]
 
 
-def _unit(table: Table, clock: tuple[int, ...]) -> ClockUnit:
-    texts = [text for text in table.column(clock[0]) if not is_null(text)] if clock else []
-    numbers = sorted(number(text) for text in texts if is_number(text) and ":" not in text and number(text) >= 0)
-    if not numbers:
-        return "hhmm"
-    high = numbers[len(numbers) * 9 // 10]
-    if 0 < high < 1:
-        return "fraction"
-    padded = any(len(text.strip()) > 2 and text.strip().isdigit() for text in texts)
-    if high <= 24 and not padded and (len(numbers) >= 10 or re.search(_PARTS[3], key(table.header[clock[0]]))):
-        return "hour"
-    return "hhmmss" if numbers[len(numbers) // 2] > 2400 else "hhmm"
+def time_warnings(table: Table, reader: TimeReader, *, dates_only: bool) -> list[str]:
+    """About a time that was chosen for want of a better one."""
+    label, rank, warnings = reader.label, rank_of(table.header[reader.columns.date[0]]), []
+    for index, name in enumerate(table.header):
+        values = filled(table.column(index))
+        if dates_only and not reader.columns.clock and len(set(clock_hours(table, index).values())) > 2:
+            # Its name does not tie it to the date, so joining the two is left to the user.
+            mend = names.flag("time", f"{label},{name}")
+            warnings.append(f"The events have no time of day. If {quoted(name)} holds it, give {mend}.")
+        is_better = rank_of(name) <= STARTED < rank and re.search(DATE_WORDS, key(name))
+        if is_better and mostly(values, re.compile(r"\d\D+\d+\D+\d").search) and not holds_dates(table, index):
+            warnings.append(
+                f"{quoted(name)} has {quoted(values[0])}, which is not read as a date, so {label!r} stands in for it."
+            )
+    if rank == AFTERWARDS:
+        warnings.append(f"There is no time of occurrence or of the call, so {label!r} stands in for it.")
+    return warnings[:3]

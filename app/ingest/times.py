@@ -1,53 +1,102 @@
-"""Instants out of rows, and what only a whole file can tell: the order of day and month, and the precision."""
+"""Instants out of rows. Each row is read by itself, in a format that was settled beforehand."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
-from typing import Literal
+from typing import Self, cast
 from zoneinfo import ZoneInfo
 
-from app.errors import InvalidInput, quoted
+from app.errors import quoted
 from app.event import Precision
 from app.ingest.cells import is_null
-from app.ingest.dates import ZONE_HOURS, ClockUnit, Stamp, date_readings, split_clock, split_stamp
+from app.ingest.dates import (
+    ZONE_HOURS,
+    AmbiguousClock,
+    ClockFormat,
+    Stamp,
+    date_readings,
+    parse_clock,
+    split_clock,
+    split_stamp,
+)
 from app.ingest.mapping import DateOrder
 from app.ingest.report import Rejected
 from app.ingest.table import Cells
 
-Coarseness = Literal["written-day", "local-day", "month"]
-_DAY = timedelta(days=1)
-_ENOUGH_MIDNIGHTS, _ENOUGH_FIRSTS = 5, 20
+MIDNIGHT, HOUR, DAY = timedelta(), timedelta(hours=1), timedelta(days=1)
 
 
 @dataclass(frozen=True)
 class TimeColumns:
     date: tuple[int, ...]  # one column, or year, month and perhaps day
     clock: tuple[int, ...] = ()  # one column, or hour, minute and second; either may be followed by AM or PM
-    unit: ClockUnit = "hhmm"
 
     def text(self, row: Cells) -> str:
         return " ".join(row[index].strip() for index in self.date + self.clock).strip()
 
-    def stamp(self, row: Cells, zone: ZoneInfo) -> Stamp:
+    def is_blank(self, row: Cells, start: "TimeColumns") -> bool:
+        """Of the end of a range, which may share its date with the start."""
+        return is_null(row[self.clock[0] if self.clock and self.date == start.date else self.date[0]])
+
+    def stamp(self, row: Cells, zone: ZoneInfo, clock_format: ClockFormat | None = None) -> Stamp:
         """Raises ValueError."""
         if len(self.date) == 1:
             stamp = split_stamp(row[self.date[0]])
         else:
             parts = [row[index].strip().removesuffix(".0")[:20] for index in self.date]
             year = f"20{parts[0]}" if len(parts[0]) == 2 else parts[0]
-            stamp = "-".join([year, *(part for part in parts[1:] if not is_null(part))]), None, None
-        if not self.clock or is_null(row[self.clock[0]]):
-            return (stamp[0], None, None) if self.clock and not stamp[1] else stamp
-        day, own_clock, offset = stamp
-        if own_clock and offset and (plain := date_readings(day).get("day")):  # local midnight, written in UTC
-            day = _at_offset(plain, own_clock, offset, zone).astimezone(zone).date().isoformat()
+            stamp = "-".join([year, *(part for part in parts[1:] if not is_null(part))]), None, None, None
+        if not self.clock:
+            return stamp
+        text, own_clock, offset, end = stamp
+        day = date_readings(text).get("day") if own_clock and offset else None
+        local = on_the_clock(day, own_clock, offset, zone, zone) if day and own_clock else None
+        if is_null(row[self.clock[0]]):
+            if local and not clock_of(local):
+                return local.date().isoformat(), None, None, end
+            return stamp if own_clock else (text, None, None, end)
+        clock, offset, end_clock = split_clock(self._clock_text(row), clock_format)
+        if day and own_clock and local:  # a date that was converted to another zone as if it were a time
+            text = (local.date() if clock == clock_of(local) else _day_meant(day, own_clock, local)).isoformat()
+        if end_clock is not None:
+            end = end[0] if end else None, end_clock
+        return text, clock, offset, end
+
+    def _clock_text(self, row: Cells) -> str:
         if len(self.clock) == 1:
-            return day, *split_clock(row[self.clock[0]], self.unit)
+            return row[self.clock[0]]
         parts = [row[index].strip().removesuffix(".0") for index in self.clock if not is_null(row[index])]
         half = parts.pop() if parts[-1][:1].isalpha() else ""
-        return day, *split_clock(f"{':'.join(parts)} {half}", self.unit)
+        return f"{':'.join(parts)} {half}"
+
+
+@dataclass(frozen=True)
+class PrecisionRule:
+    """What a source's times stand for. Exports write a date with a placeholder such as 00:00, and a month as its first.
+
+    With placeholders, any other time is kept as it is: live calls may follow a history that has only dates.
+    """
+
+    precision: Precision = "time"
+    placeholders: tuple[timedelta, ...] = ()  # clock times, as written or local
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        precision, *clocks = text.split("@")
+        return cls(cast(Precision, precision), tuple(map(parse_clock, clocks)))
+
+    def __str__(self) -> str:
+        return "@".join([self.precision, *map(clock_text, self.placeholders)])
+
+    def date_of(self, day: date, clock: timedelta, local: datetime) -> date | None:
+        """The date that a time stands for, if it does. `local` is that time on the region's clock."""
+        if not self.placeholders:
+            return _day_meant(day, clock, local)
+        if timedelta(seconds=clock.seconds) not in self.placeholders and clock_of(local) not in self.placeholders:
+            return None
+        return _day_meant(day, clock, local) if clock_of(local) / HOUR in (23, 0, 1, 12) else day
 
 
 @dataclass(frozen=True)
@@ -60,32 +109,101 @@ class TimeReader:
     zone: ZoneInfo  # of clock times with no offset
     order: DateOrder | None = None
     ignore_offsets: bool = False
-    coarseness: Coarseness | None = None
+    zone_column: int | None = None  # where it names a zone, that outranks `zone`
+    clock_format: ClockFormat | None = None
+    rule: PrecisionRule | None = None  # None while too few times have been seen to tell
 
-    def read(self, row: Cells) -> tuple[datetime, Precision]:
+    def stamp(self, row: Cells) -> Stamp:
+        return self.columns.stamp(row, self.zone, self.clock_format)
+
+    def read(self, row: Cells) -> tuple[datetime, Precision, bool]:
+        """The time, its precision, and whether it is the start of a range that `read_end` can finish."""
         try:
-            text, clock, offset = self.columns.stamp(row, self.zone)
-            day, precision = _date(text, self.order)
-            if self.coarseness or clock is None or precision == "month":
-                return self._period(day, precision, clock, offset)
-            if offset and not self.ignore_offsets:
-                return _at_offset(day, clock, offset, self.zone), "time"
-            midnight, steady = _midnight(day, self.zone)
-            return midnight + clock if steady else _local(day, clock, self.zone), "time"
-        except Rejected as problem:
-            message = f"{self.label} {quoted(self.columns.text(row))} {problem.message}"
-            raise Rejected(problem.reason, message) from None
-        except ValueError:
-            text = self.columns.text(row)
-            fault = "is empty" if is_null(text) else f"{quoted(text)} is not a date or time"
-            raise Rejected("bad_time", f"{self.label} {fault}.") from None
+            text, clock, offset, end = self.columns.stamp(row, self.zone, self.clock_format)
+            at, precision = self._instant(row, text, clock, offset)
+        except (Rejected, ValueError) as problem:
+            raise self._rejection(row, problem) from None
+        return at, precision, end is not None
 
-    def _period(
-        self, day: date, precision: Precision, clock: timedelta | None, offset: str | None
+    def read_end(self, row: Cells) -> tuple[datetime, Precision]:
+        """Of a range that is written in this time's own cells. An end with no date may be after midnight."""
+        try:
+            text, clock, offset, end = self.stamp(row)
+            end_text, end_clock = end or (None, None)
+            if end_text is not None:
+                text, own_clock, own_offset, _ = split_stamp(end_text)
+                return self._instant(row, text, own_clock if end_clock is None else end_clock, own_offset or offset)
+            if clock is not None and end_clock is not None and end_clock < clock:
+                end_clock += DAY
+            return self._instant(row, text, end_clock, offset)
+        except (Rejected, ValueError) as problem:
+            raise self._rejection(row, problem) from None
+
+    def local(self, day: date, clock: timedelta, offset: str | None) -> datetime:
+        return on_the_clock(day, clock, None if self.ignore_offsets else offset, self.zone, self.region_zone)
+
+    def _instant(
+        self, row: Cells, text: str, clock: timedelta | None, offset: str | None
     ) -> tuple[datetime, Precision]:
-        if self.coarseness == "local-day" and clock is not None and offset:
-            day = _at_offset(day, clock, offset, self.zone).astimezone(self.region_zone).date()
-        return _midnight(day, self.region_zone)[0], "month" if self.coarseness == "month" else precision
+        day, precision = _date(text, self.order)
+        rule = self.rule
+        if clock is not None and precision == "day":
+            if (
+                rule
+                and rule.precision != "time"
+                and (meant := rule.date_of(day, clock, self.local(day, clock, offset)))
+            ):
+                day = meant
+            else:
+                zone = self.zone if self.zone_column is None else zone_called(row[self.zone_column]) or self.zone
+                return _in_utc(day, clock, None if self.ignore_offsets else offset, zone), "time"
+        if rule and rule.precision == "month" and (day.day == 1 or not rule.placeholders):
+            day, precision = day.replace(day=1), "month"
+        return _midnight(day, self.region_zone)[0], precision
+
+    def _rejection(self, row: Cells, problem: Exception) -> Rejected:
+        text = self.columns.text(row)
+        if isinstance(problem, Rejected):
+            return Rejected(problem.reason, f"{self.label} {quoted(text)} {problem.message}")
+        if isinstance(problem, AmbiguousClock):
+            number = int(problem.args[0])
+            return Rejected(
+                "ambiguous_time",
+                f"In {self.label}, {quoted(number)} may be {number:02}:00 or 00:{number:02}. "
+                "Give --clock-format hour or --clock-format hhmm.",
+            )
+        fault = "is empty" if is_null(text) else f"{quoted(text)} is not a date or time"
+        return Rejected("bad_time", f"{self.label} {fault}.")
+
+
+def clock_of(moment: datetime) -> timedelta:
+    return timedelta(0, moment.hour * 3600 + moment.minute * 60 + moment.second)
+
+
+def clock_text(clock: timedelta) -> str:
+    minutes, seconds = divmod(int(clock.total_seconds()), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
+
+
+def on_the_clock(day: date, clock: timedelta, offset: str | None, zone: ZoneInfo, region_zone: ZoneInfo) -> datetime:
+    """As the region's clocks show it. Raises ValueError."""
+    return _in_utc(day, clock, offset, zone).astimezone(region_zone)
+
+
+@lru_cache(maxsize=256)
+def zone_called(name: str) -> ZoneInfo | None:
+    """EST is a zone's name too, but in a column of zones it stands for whatever the clocks show."""
+    if "/" in (name := name.strip()) or name in ("UTC", "GMT"):
+        with suppress(KeyError, ValueError, OSError):
+            return ZoneInfo(name)
+    return None
+
+
+def _day_meant(day: date, clock: timedelta, local: datetime) -> date:
+    """A midnight that was converted with summer's offset all year falls at 23:00 on the day before in winter."""
+    if not clock or clock == clock_of(local):
+        return day
+    return (local + HOUR if clock_of(local) == 23 * HOUR else local).date()
 
 
 @lru_cache(maxsize=2**15)
@@ -100,21 +218,23 @@ def _date(text: str, order: DateOrder | None) -> tuple[date, Precision]:
         raise Rejected("bad_time", f"is not a date when read {order.replace('-', ' ')}.")
     if day is None:
         days = {day for name, day in readings.items() if name != "year-first"}
-        if len(days) != 1:
+        if len(days) > 1:
             raise Rejected("ambiguous_date", "can be read in two ways. Give --day-first or --month-first.")
+        if not days or readings.get("year-first", date.min) > min(days):
+            raise Rejected(
+                "ambiguous_date", "may begin with its year. Give --year-first, --day-first or --month-first."
+            )
         (day,) = days
     if day.year <= 1900 or day == date(1970, 1, 1):
         raise Rejected("bad_time", "is what systems write for an unknown date.")
     return day, "day"
 
 
-def on_the_clock(stamp: Stamp, zone: ZoneInfo) -> Stamp:
-    """A plain date and time with an offset, as the zone's clocks show it. Raises ValueError."""
-    text, clock, offset = stamp
-    if clock is None or not offset or not (day := date_readings(text).get("day")):
-        return stamp
-    local = _at_offset(day, clock, offset, zone).astimezone(zone)
-    return local.date().isoformat(), timedelta(hours=local.hour, minutes=local.minute, seconds=local.second), None
+def _in_utc(day: date, clock: timedelta, offset: str | None, zone: ZoneInfo) -> datetime:
+    if offset:
+        return datetime(day.year, day.month, day.day, tzinfo=UTC) + clock - _offset(offset, zone, day.year)
+    midnight, steady = _midnight(day, zone)
+    return midnight + clock if steady and clock < DAY else _local(day, clock, zone)
 
 
 def _local(day: date, clock: timedelta, zone: ZoneInfo) -> datetime:
@@ -124,12 +244,8 @@ def _local(day: date, clock: timedelta, zone: ZoneInfo) -> datetime:
 @lru_cache(maxsize=2**15)
 def _midnight(day: date, zone: ZoneInfo) -> tuple[datetime, bool]:
     """The day's first instant, and whether the clocks stay as they are all day."""
-    start = _local(day, timedelta(), zone)
-    return start, _local(day, _DAY, zone) - start == _DAY
-
-
-def _at_offset(day: date, clock: timedelta, offset: str, zone: ZoneInfo) -> datetime:
-    return datetime(day.year, day.month, day.day, tzinfo=UTC) + clock - _offset(offset, zone, day.year)
+    start = _local(day, MIDNIGHT, zone)
+    return start, _local(day, DAY, zone) - start == DAY
 
 
 @lru_cache(maxsize=1024)
@@ -142,123 +258,3 @@ def _offset(text: str, zone: ZoneInfo, year: int) -> timedelta:
         if (season.tzname() or "").lower() == text:  # CST is one thing in Chicago and another in Shanghai
             return season.utcoffset() or timedelta()
     return timedelta(hours=ZONE_HOURS[text])
-
-
-@dataclass
-class OrderEvidence:
-    """What dates such as 03/04/2024 say about their order. Evidence from several columns or files adds up."""
-
-    only: dict[DateOrder, str] = field(default_factory=dict)  # a date that rules out the other of day and month first
-    doubtful: str | None = None  # a date that differs between the two
-    spans: dict[str, tuple[date, date]] = field(default_factory=dict)
-    not_year_first: bool = False
-
-    def see(self, texts: Iterable[str]) -> None:
-        for text in texts:
-            readings = date_readings(text)
-            if not readings or "day" in readings or "month" in readings:
-                continue
-            day_first, month_first = readings.get("day-first"), readings.get("month-first")
-            if day_first and month_first:
-                self.doubtful = self.doubtful or (text.strip() if day_first != month_first else None)
-            elif day_first or month_first:
-                self.only.setdefault("day-first" if day_first else "month-first", text.strip())
-            self.not_year_first |= "year-first" not in readings
-            for name, day in readings.items():
-                first, last = self.spans.get(name, (day, day))
-                self.spans[name] = min(first, day), max(last, day)
-
-    def decide(self, today: date, others: Iterable["OrderEvidence"] = ()) -> DateOrder | None:
-        """None if the order makes no difference. `others` are asked in turn while it is in doubt."""
-        if len(self.only) == 2:
-            raise InvalidInput(
-                f"The dates are in mixed order: {quoted(self.only['day-first'])} has the day first and "
-                f"{quoted(self.only['month-first'])} the month. Mend the file, or give --day-first or --month-first "
-                "to reject the rows that do not fit.",
-                field="time",
-            )
-        order = next(iter(self.only), None)
-        if self._may_be_year_first(order, today):
-            raise InvalidInput(
-                "The years have two digits, and may come first or last. "
-                f"Give --year-first or {f'--{order}' if order else '--day-first or --month-first'}.",
-                field="time",
-            )
-        if order or not self.doubtful:
-            return order
-        for other in others:
-            if len(other.only) == 1:
-                return next(iter(other.only))
-        raise InvalidInput(
-            f"No date tells whether the day or the month comes first, as in {quoted(self.doubtful)}. "
-            "Give --day-first or --month-first.",
-            field="time",
-        )
-
-    def _may_be_year_first(self, order: DateOrder | None, today: date) -> bool:
-        """Days read as years scatter a file over decades."""
-        if self.not_year_first or "year-first" not in self.spans:
-            return False
-        first, last = self.spans["year-first"]
-        rival = self.spans.get(order or "day-first")
-        return last <= today + _DAY and (rival is None or last - first <= rival[1] - rival[0])
-
-
-def _leading_date(text: str) -> str:
-    head = text.partition(" ")[0]
-    return head if len(head) > 5 and head[-1].isdigit() and ":" not in head else text
-
-
-@dataclass
-class Survey:
-    """One time's columns, seen from the first row to the last."""
-
-    columns: TimeColumns
-    zone: ZoneInfo
-    evidence: OrderEvidence = field(default_factory=OrderEvidence)
-    count: int = 0
-    timed: int = 0
-    written_midnights: bool = True
-    local_midnights: bool = True
-    firsts: set[date] | None = field(default_factory=set)  # None once a date is not the first of its month
-
-    def see(self, rows: Iterable[Cells]) -> None:
-        if self.has_clock and len(self.columns.date) == 1:  # only the order is still open, so each date counts once
-            rows = {_leading_date(row[self.columns.date[0]]): row for row in rows}.values()
-        texts: dict[str, None] = {}
-        for row in rows:
-            try:
-                text, clock, offset = self.columns.stamp(row, self.zone)
-                if not (readings := date_readings(text)):
-                    continue
-                texts[text] = None
-                self.count += 1
-                if clock is not None:
-                    self.timed += 1
-                    self.written_midnights &= not clock
-                    if self.local_midnights:
-                        day = next(iter(readings.values()))
-                        local = _at_offset(day, clock, offset, self.zone).astimezone(self.zone) if offset else None
-                        self.local_midnights = not (local.hour or local.minute or local.second if local else clock)
-            except ValueError:
-                continue
-        self.evidence.see(texts)
-        for text in texts if self.firsts is not None else ():
-            first = next((day for day in date_readings(text).values() if day.day == 1), None)
-            if first is None or self.firsts is None:
-                self.firsts = None
-                break
-            self.firsts.add(first)
-
-    @property
-    def has_clock(self) -> bool:
-        return self.timed > 0 and not self.written_midnights and not self.local_midnights
-
-    @property
-    def coarseness(self) -> Coarseness | None:
-        """Exports write a date as its midnight, in local time or in UTC, and a month as its first day."""
-        if self.has_clock or 0 < self.timed < _ENOUGH_MIDNIGHTS:
-            return None
-        if self.firsts and len(self.firsts) > 1 and self.count >= _ENOUGH_FIRSTS and self.written_midnights:
-            return "month"
-        return None if not self.timed else "written-day" if self.written_midnights else "local-day"

@@ -4,8 +4,10 @@ Portals write UTC with no mark, and local times with one. Many also keep the hou
 """
 
 import re
+from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
+from datetime import timedelta
 from zoneinfo import ZoneInfo
 
 from app.errors import InvalidInput, quoted
@@ -13,14 +15,15 @@ from app.ingest.names import flag, key
 from app.ingest.report import Rejected
 from app.ingest.table import Table
 from app.ingest.time_columns import clock_hours
-from app.ingest.times import TimeReader
+from app.ingest.times import DAY, MIDNIGHT, TimeReader, clock_of
 
 _ENOUGH_ROWS = 5
+_QUARTER = timedelta(minutes=15)
 
 
 def check_zone(table: Table, reader: TimeReader) -> None:
     """Stops a file whose own hours fit another reading of its times. Either column may be the wrong one."""
-    if reader.columns.clock or reader.coarseness:
+    if reader.columns.clock or (reader.rule and reader.rule.precision != "time"):
         return
     witnesses = {
         name: hours
@@ -50,7 +53,25 @@ def _local_hours(table: Table, reader: TimeReader) -> dict[int, int]:
     hours = {}
     for number, row in enumerate(table.sample):
         with suppress(Rejected):
-            at, precision = reader.read(row)
+            at, precision, _ = reader.read(row)
             if precision == "time":
                 hours[number] = at.astimezone(reader.region_zone).hour
     return hours
+
+
+def written_offset(table: Table, reader: TimeReader) -> timedelta | None:
+    """The offset of the clock that most times are written in, or None if that is the region's."""
+    reader = replace(reader, order=reader.order or "day-first")  # the order is not settled yet, and hardly matters
+    offsets: Counter[timedelta | None] = Counter()
+    for row in table.sample[:: len(table.sample) // 200 + 1]:
+        with suppress(Rejected):
+            at, precision, _ = reader.read(row)
+            if precision == "time" and (written := reader.stamp(row)[1]) is not None:
+                own = at.astimezone(reader.region_zone)
+                shift = (written - clock_of(own) + DAY / 2) % DAY - DAY / 2
+                offsets[
+                    (own.utcoffset() or MIDNIGHT) + shift // _QUARTER * _QUARTER if abs(shift) >= _QUARTER else None
+                ] += 1
+    converted = Counter({offset: count for offset, count in offsets.items() if offset is not None})
+    # In London, UTC is the region's clock in winter only.
+    return converted.most_common(1)[0][0] if 10 * converted.total() > offsets.total() else None

@@ -8,37 +8,41 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict, replace
-from datetime import timedelta
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from app.errors import InvalidInput, TooLarge
-from app.event import DEFAULT_SOURCE, DERIVED, Event
+from app.event import DEFAULT_SOURCE, Event
+from app.ingest.eido_updates import holds_eido
 from app.ingest.mapping import Mapping, in_http_terms
 from app.ingest.pipeline import Batch, Checker
 from app.ingest.rejects import RejectsWriter
 from app.ingest.report import FileReading, ImportReport
+from app.ingest.shared_ids import overwritten_rows, repeated_incidents
 from app.ingest.staging import Staged, staged_tables
+from app.ingest.time_formats import no_history
 from app.ingest.watch import Watch
 from app.services.changes import refit_after_change
 from app.services.context import Context, Progress, no_progress
+from app.services.duplicates import Sample, read_another_way, stored_twice
+from app.services.exclusions import excluded_ground
+from app.services.ingest import make_checker
 from app.services.jobs import Attempt
 from app.services.names import check_label
 from app.services.regions import get_territory
-from app.services.sources import mapping_of, require_setup
+from app.services.sources import history_of, mapping_of, put_source, require_setup
 from app.services.tallies import of_ingest
 from app.services.uploads import drop_spent_uploads, fetch_uploads
 from app.store.event_writes import Outcome, add_missing, look_up, upsert
-from app.store.events import EventFilter, newest
 from app.store.scratch import Tally, scratch_events
 
 _PREVIEW_ROWS = 5
 _READING_SHARE = 0.1  # of the progress bar
 _MANY_OUTSIDE = 0.1
-_ENOUGH_TO_COMPARE = 20
+_COMPARED = 200  # events, with those of other sources
 
-Store = Callable[[list[Event]], None]
+Store = Callable[[Batch], None]
 
 
 def import_files(
@@ -50,70 +54,76 @@ def import_files(
     source: str = DEFAULT_SOURCE,
     dry_run: bool = False,
     rejects: Path | None = None,
+    save: bool = False,
     progress: Progress = no_progress,
 ) -> ImportReport:
-    """`files` are names and paths. Nothing is stored unless it is clear how every one of them is to be read."""
+    """`files` are names and paths. Nothing is stored unless it is clear how every one of them is to be read.
+
+    With `save`, the way that the first was read becomes the source's mapping, if any row is accepted.
+    """
     source, now = check_label(source, "source"), ctx.now()
     with ctx.db.read() as connection:
-        setup = require_setup(connection, region_id, source)
-    region = setup.region
-    mapping, territory = mapping.over(mapping_of(setup)), get_territory(ctx, region.boundary_id)
+        setup, excluded = require_setup(connection, region_id, source), excluded_ground(connection, region_id)
+    region, saved = setup.region, mapping_of(setup)
+    mapping = mapping.over(saved)
     if rejects and any(rejects.resolve() == path.resolve() for _, path in files):
         raise InvalidInput("The rejected rows would overwrite a file that is being loaded. Give them another name.")
-    report, watch = ImportReport(dry_run=dry_run), Watch(region.zone)
+    report, watch, sample = ImportReport(dry_run=dry_run), Watch(region.zone, excluded), Sample(_COMPARED)
     staging = staged_tables(
         files,
         mapping,
-        territory=territory,
+        territory=get_territory(ctx, region.boundary_id),
         zone=region.zone,
         today=now.date(),
         max_unpacked_bytes=ctx.settings.max_unpacked_bytes,
         warnings=report.warnings,
         tell=lambda stage: progress(0, stage),
+        saved=saved,
+        # The stored events show how the source's own columns are read, and nothing of other columns.
+        history=history_of(ctx, setup) if saved.time in (None, mapping.time) else no_history,
     )
-    with ExitStack() as stack:
-        stack.enter_context(_tuned_for_batches())
-        tables = stack.enter_context(staging)
-        writer = None
-        if rejects:
-            file = stack.enter_context(rejects.open("w", encoding="utf-8-sig", errors="replace", newline=""))
-            writer = RejectsWriter(file, [one.table for one in tables])
-        count = stack.enter_context(ctx.meter.following(lambda: {} if dry_run else of_ingest(region_id, report)))
-        store = stack.enter_context((_rehearsing if dry_run else _storing)(ctx, region_id, report))
-        done, total = 0, sum(one.table.count for one in tables)
-        for one in tables:
-            report.files.append(
-                FileReading(one.table.name, one.table.count, one.plan.as_mapping(one.table.header, mapping))
-            )
-            # Each file counts its identical rows afresh, so files that overlap add nothing to each other.
-            with closing(Tally()) as tally:
-                checker = Checker(one.plan, territory, now, source, tally)
-                for batch in checker.batches(one.table):
-                    progress(_READING_SHARE + (1 - _READING_SHARE) * done / total, f"Loading {one.table.name}")
-                    if not done and _may_be_loaded_already(ctx, region_id, batch.events):
-                        report.warnings.append(
-                            f"The source {source} has other events of these days and types. If they are these rows, "
-                            "read with another CRS or zone, they are counted twice: use `beatcast source erase` and "
-                            "load again."
-                        )
-                    store(batch.events)
-                    count()
-                    watch.see(batch.events)
-                    _account(report, one, batch, writer, named=len(tables) > 1)
-                    if dry_run:
-                        wanted = batch.events[: _PREVIEW_ROWS - len(report.preview)]
-                        report.preview += [_in_local_time(event, region.zone) for event in wanted]
-                    done += len(batch.events) + len(batch.rejections)
-            if checker.ends_dropped:
-                report.warnings.append(
-                    f"{one.table.name}: {checker.ends_dropped:,} events were kept without the end of their time range, "
-                    "which is unreadable, before its start or in the future."
+    with _tuned_for_batches(), staging as tables:
+        with ExitStack() as stack:
+            writer = None
+            if rejects:
+                file = stack.enter_context(rejects.open("w", encoding="utf-8-sig", errors="replace", newline=""))
+                writer = RejectsWriter(file, [one.table for one in tables])
+            count = stack.enter_context(ctx.meter.following(lambda: {} if dry_run else of_ingest(region_id, report)))
+            store = stack.enter_context((_rehearsing if dry_run else _storing)(ctx, region_id, report))
+            done, misread, total = 0, 0, sum(one.table.count for one in tables)
+            for one in tables:
+                report.files.append(
+                    FileReading(one.table.name, one.table.count, one.plan.as_mapping(one.table, mapping))
                 )
-    if (outside := report.reasons.get("outside_region", 0)) > _MANY_OUTSIDE * report.received:
+                # Each file counts its identical rows afresh, so files that overlap add nothing to each other.
+                with closing(Tally()) as tally:
+                    checker = make_checker(ctx, setup, one.table, one.plan, tally, now)
+                    for batch in checker.batches(one.table):
+                        progress(_READING_SHARE + (1 - _READING_SHARE) * done / total, f"Loading {one.table.name}")
+                        if not done:
+                            report.warnings += read_another_way(ctx, region_id, batch.events)
+                        store(batch)
+                        count()
+                        watch.see(batch.events, one.written_offset)
+                        watch.see_rejected(batch.rejections, one.plan.time)
+                        sample.see(batch.events)
+                        _account(report, one, batch, writer, named=len(tables) > 1)
+                        if dry_run:
+                            wanted = batch.events[: _PREVIEW_ROWS - len(report.preview)]
+                            report.preview += [_in_local_time(event, region.zone) for event in wanted]
+                        done += len(batch.events) + len(batch.rejections)
+                report.warnings += [f"{one.table.name}: {warning}" for warning in _row_warnings(checker)]
+                misread += checker.faults.total()
+        for one in tables:
+            report.warnings += [f"{one.table.name}: {warning}" for warning in _id_warnings(one, report, watch)]
+    if (outside := report.reasons.get("outside_region", 0) - misread) > _MANY_OUTSIDE * report.received:
         report.warnings.append(
             f"{outside / report.received:.0%} of the rows are outside the region. Check its boundary and their CRS."
         )
-    report.warnings += watch.warnings()
+    report.warnings += [*watch.warnings(), *stored_twice(ctx, region_id, sample)]
+    report.summary = watch.summary()
+    if save and report.rejected < report.received:
+        put_source(ctx, region_id=region_id, name=source, mapping=Mapping(**report.files[0].mapping))
     return report
 
 
@@ -137,6 +147,7 @@ def run_import(ctx: Context, attempt: Attempt) -> None:
                 mapping=Mapping(**job.parameters["mapping"]),
                 source=job.parameters["source"],
                 dry_run=job.parameters["dry_run"],
+                save=job.parameters.get("save", False),
                 progress=attempt.progress,
             )
             require_some_accepted(report)
@@ -156,18 +167,22 @@ def _account(report: ImportReport, one: Staged, batch: Batch, writer: RejectsWri
             writer.write(one.table, rejection, cells)
 
 
-def _may_be_loaded_already(ctx: Context, region_id: str, batch: list[Event]) -> bool:
-    """Rows without ids are known again only by their content, so another reading of them makes other events."""
-    derived = [event for event in batch if event.id.startswith(DERIVED)]
-    if len(derived) < _ENOUGH_TO_COMPARE:
-        return False
-    times = sorted(event.occurred_at for event in derived)
-    types = frozenset(event.crime_type for event in derived)
-    middle = EventFilter(types, since=times[len(times) // 4], before=times[-len(times) // 4] + timedelta(seconds=1))
-    with ctx.db.read() as connection:
-        others = newest(connection, region_id, middle, len(derived))
-        alike = sum(other.source == derived[0].source for other in others)
-        return 4 * alike >= len(derived) and not look_up(connection, region_id, derived)
+def _row_warnings(checker: Checker) -> list[str]:
+    warnings = [f"{fault} in {count:,} rows, which were rejected." for fault, count in checker.faults.most_common(3)]
+    if checker.ends_dropped:
+        warnings.append(
+            f"{checker.ends_dropped:,} events were kept without the end of their time range, which is unreadable, "
+            "before its start or in the future."
+        )
+    return warnings
+
+
+def _id_warnings(one: Staged, report: ImportReport, watch: Watch) -> list[str]:
+    """Each takes another pass over the rows, so it is sought only where the load gave a sign of it."""
+    warnings = repeated_incidents(one.table, one.plan, one.incident_columns) if watch.has_repeats else []
+    if one.plan.id and (report.updated or report.unchanged) and not holds_eido(one.table):
+        warnings += overwritten_rows(one.table, one.plan)
+    return warnings
 
 
 def _in_local_time(event: Event, zone: ZoneInfo) -> dict[str, Any]:
@@ -192,7 +207,7 @@ def _tuned_for_batches() -> Iterator[None]:
 
 @contextmanager
 def _storing(ctx: Context, region_id: str, report: ImportReport) -> Iterator[Store]:
-    def write(events: list[Event]) -> Counter[Outcome]:
+    def write_events(events: Sequence[Event]) -> Counter[Outcome]:
         with ctx.db.write() as connection:
             require_setup(connection, region_id, DEFAULT_SOURCE)  # the region may have been removed meanwhile
             outcomes = upsert(connection, region_id, events)
@@ -200,16 +215,22 @@ def _storing(ctx: Context, region_id: str, report: ImportReport) -> Iterator[Sto
                 refit_after_change(ctx, connection, region_id, more_to_come=True)
             return outcomes
 
+    def write(batch: Batch) -> Counter[Outcome]:
+        outcomes = write_events(batch.events)
+        if batch.retirements:
+            write_events(batch.retirements)
+        return outcomes
+
     if ctx.db.is_sqlite:  # its one lock is free for live pushes while the next batch is checked
-        yield lambda events: report.accept(write(events))
+        yield lambda batch: report.accept(write(batch))
         return
     pending: list[Future[Counter[Outcome]]] = []
 
-    def store(events: list[Event]) -> None:
+    def store(batch: Batch) -> None:
         """PostgreSQL writes one batch while the next is checked."""
         if pending:
             report.accept(pending.pop().result())
-        pending.append(thread.submit(write, events))
+        pending.append(thread.submit(write, batch))
 
     with ThreadPoolExecutor(1) as thread:
         yield store
@@ -221,10 +242,12 @@ def _storing(ctx: Context, region_id: str, report: ImportReport) -> Iterator[Sto
 def _rehearsing(ctx: Context, region_id: str, report: ImportReport) -> Iterator[Store]:
     """Writes to a scratch copy of the events concerned, so that the counts are those of a real run."""
 
-    def store(events: list[Event]) -> None:
+    def store(batch: Batch) -> None:
         with ctx.db.read() as connection:
-            add_missing(scratch, region_id, list(look_up(connection, region_id, events).values()))
-        report.accept(upsert(scratch, region_id, events))
+            stored = look_up(connection, region_id, [*batch.events, *batch.retirements])
+        add_missing(scratch, region_id, list(stored.values()))
+        report.accept(upsert(scratch, region_id, batch.events))
+        upsert(scratch, region_id, batch.retirements)
 
     with scratch_events() as scratch:
         yield store

@@ -1,42 +1,62 @@
 """Taking in events that are pushed."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
 from app.errors import InvalidInput
-from app.event import DEFAULT_SOURCE
-from app.ingest.mapping import in_http_terms
+from app.event import DEFAULT_SOURCE, Event
+from app.ingest.eido_updates import EidoChecker, Identity, holds_eido
+from app.ingest.mapping import Mapping, in_http_terms
 from app.ingest.pipeline import Batch, Checker
+from app.ingest.plan import Plan
 from app.ingest.pushes import plan_push, read_body, unreadable
 from app.ingest.records import read_records
 from app.ingest.report import Report
 from app.ingest.table import Reading, Table
 from app.services import tallies
 from app.services.context import Context
+from app.services.duplicates import Sample, stored_twice
 from app.services.names import check_label
 from app.services.regions import get_territory
-from app.services.sources import mapping_of, require_setup
+from app.services.sources import history_of, mapping_of, require_setup
 from app.store.database import Connection, Database
-from app.store.event_writes import upsert
+from app.store.event_writes import look_up, upsert
 from app.store.feeds import Setup, add_if_new
 from app.store.scratch import Tally
 
+_COMPARED = 10  # of the new events of a request that has so many, with those of other sources
+
 
 def push_events(ctx: Context, *, region_id: str, body: bytes, source: str = DEFAULT_SOURCE) -> Report:
-    report = _ingest(ctx, region_id, read_body(body, ctx.settings.max_batch_events), source)
+    report = _ingest(ctx, region_id, lambda mapping: read_body(body, ctx.settings.max_batch_events, mapping), source)
     ctx.meter.add(tallies.of_ingest(region_id, report))
     report.errors = [replace(error, message=in_http_terms(error.message)) for error in report.errors]
+    report.warnings = [in_http_terms(warning) for warning in report.warnings]
     return report
 
 
 def ingest_records(ctx: Context, *, region_id: str, records: Iterable[Any], source: str = DEFAULT_SOURCE) -> Report:
-    return _ingest(ctx, region_id, Table(read_records(Reading("records"), records)), source)
+    kept = list(records)
+    return _ingest(ctx, region_id, lambda _: Table(read_records(Reading("records"), kept)), source)
 
 
-def _ingest(ctx: Context, region_id: str, table: Table, source: str) -> Report:
+def make_checker(ctx: Context, setup: Setup, table: Table, plan: Plan, tally: Tally, now: datetime) -> Checker:
+    territory = get_territory(ctx, setup.region.boundary_id)
+    if not holds_eido(table):
+        return Checker(plan, territory, now, setup.source, tally)
+
+    def find_stored(events: Sequence[Event]) -> dict[Identity, Event]:
+        with ctx.db.read() as connection:
+            return look_up(connection, setup.region.id, events)
+
+    return EidoChecker(plan, territory, now, setup.source, tally, find_stored)
+
+
+def _ingest(ctx: Context, region_id: str, read: Callable[[Mapping], Table], source: str) -> Report:
     """Records are checked with no connection held, by the region and mapping as they were at the last push.
 
     The transaction that stores them confirms those, so a change takes effect at once and costs no push a second one.
@@ -44,10 +64,15 @@ def _ingest(ctx: Context, region_id: str, table: Table, source: str) -> Report:
     source = check_label(source, "source")
     while True:
         setup = _last_known(ctx.db, region_id, source)
+        table = read(mapping_of(setup))
         report = Report(warnings=table.warnings)
         batches = _checked(ctx, table, setup)
         first = next(batches, Batch([], []))
-        if table.count == len(first.events) == 1 and add_if_new(ctx.db, setup, first.events[0]):
+        if (
+            table.count == len(first.events) == 1
+            and not holds_eido(table)
+            and add_if_new(ctx.db, setup, first.events[0])
+        ):
             report.accept({"created": 1})
             return report
         with ctx.db.write() as connection:
@@ -55,10 +80,19 @@ def _ingest(ctx: Context, region_id: str, table: Table, source: str) -> Report:
                 _store(connection, region_id, first, report)
                 break
         _last_known.cache_clear()
+    retirements = list(first.retirements)
     for batch in batches:
         with ctx.db.write() as connection:
             require_setup(connection, region_id, source)  # the region may have been removed meanwhile
             _store(connection, region_id, batch, report)
+        retirements += batch.retirements
+    if retirements:  # in a transaction of their own, since two upserts in one could deadlock with another writer
+        with ctx.db.write() as connection:
+            require_setup(connection, region_id, source)
+            upsert(connection, region_id, retirements)
+    if report.created >= _COMPARED:
+        (sample := Sample(2 * _COMPARED)).see(first.events)
+        report.warnings += stored_twice(ctx, region_id, sample)
     return report
 
 
@@ -69,15 +103,15 @@ def _last_known(database: Database, region_id: str, source: str) -> Setup:
 
 
 def _checked(ctx: Context, table: Table, setup: Setup) -> Iterator[Batch]:
-    region, source, mapping = setup.region, setup.source, mapping_of(setup)
+    region, mapping = setup.region, mapping_of(setup)
     territory, now = get_territory(ctx, region.boundary_id), ctx.now()
     try:
-        plan = plan_push(table, mapping, territory, region.zone, now.date())
+        plan = plan_push(table, mapping, territory, region.zone, now.date(), history_of(ctx, setup))
     except InvalidInput as error:
         yield Batch([], [(rejection, []) for rejection in unreadable(table, error)])
         return
     with closing(Tally()) as tally:
-        yield from Checker(plan, territory, now, source, tally).batches(table)
+        yield from make_checker(ctx, setup, table, plan, tally, now).batches(table)
 
 
 def _store(connection: Connection, region_id: str, batch: Batch, report: Report) -> None:

@@ -5,8 +5,10 @@ from functools import lru_cache
 from typing import Any
 
 from app.errors import NotFound, quoted
+from app.event import DEFAULT_SOURCE, Event
 from app.ingest.coordinates import parse_crs
 from app.ingest.mapping import Mapping
+from app.ingest.time_formats import History, no_history
 from app.services import audit
 from app.services.changes import refit_after_change
 from app.services.context import Context
@@ -16,9 +18,11 @@ from app.services.uploads import write_in_turn
 from app.store import definitions, feeds
 from app.store.database import Connection
 from app.store.event_writes import erase_some
+from app.store.events import first_of_source
 from app.store.feeds import Setup
 
 _ERASED_AT_ONCE = 5000
+_HISTORY_EVENTS = 200
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,21 @@ def require_setup(connection: Connection, region_id: str, source: str) -> Setup:
     The region cannot be removed until the transaction ends, so events written in it are never left behind.
     """
     return feeds.get_setup(connection, region_id, source) or Setup(require_region(connection, region_id), source, "{}")
+
+
+def history_of(ctx: Context, setup: Setup) -> History:
+    """The default source takes files of any origin, so its events say nothing of the next one unless it is saved."""
+    if setup.source == DEFAULT_SOURCE and not mapping_of(setup).time:
+        return no_history
+    found: list[list[Event]] = []
+
+    def history() -> list[Event]:
+        if not found:
+            with ctx.db.read() as connection:
+                found.append(first_of_source(connection, setup.region.id, setup.source, _HISTORY_EVENTS))
+        return found[0]
+
+    return history
 
 
 @lru_cache(maxsize=256)

@@ -40,6 +40,7 @@ def submit_import(
     source: str,
     mapping: Mapping,
     dry_run: bool,
+    save: bool = False,
 ) -> Job:
     if not any(file.seek(0, 2) for _, file in files):
         raise InvalidInput("The request holds no file. Send one as the body, or as a file in a multipart form.")
@@ -53,7 +54,7 @@ def submit_import(
                 uploads.add_part(connection, upload_ids[-1], part, content)
     with ctx.db.write() as connection:
         require_room(ctx, connection, region_id)
-        parameters = {"source": source, "mapping": mapping.stated(), "dry_run": dry_run}
+        parameters = {"source": source, "mapping": mapping.stated(), "dry_run": dry_run, "save": save}
         job = enqueue(ctx, connection, region_id, "import", parameters)
         uploads.hand_to(connection, upload_ids, job.id)
     return wake_for(ctx, job)

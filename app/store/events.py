@@ -24,7 +24,7 @@ from sqlalchemy import (
     tuple_,
 )
 
-from app.event import Event
+from app.event import DERIVED, Event
 from app.spatial.units import BBox
 from app.store.schema import Instant, Name, is_postgres, metadata
 
@@ -119,6 +119,23 @@ def next_time(connection: Connection, region_id: str, moment: datetime) -> datet
     """Of the first event at or after `moment`."""
     where = EventFilter(since=moment, officer_initiated=True).clause(connection, region_id)
     return connection.scalar(select(events.c.occurred_at).where(where).order_by(events.c.occurred_at).limit(1))
+
+
+def first_of_source(connection: Connection, region_id: str, source: str, limit: int) -> list[Event]:
+    """In the order of their ids, which is mostly that of time, and so changes little as more arrive."""
+    query = select(*EVENT_COLUMNS).filter_by(region_id=region_id, source=source).order_by(events.c.id).limit(limit)
+    return [Event(*row) for row in connection.execute(query)]
+
+
+def has_other_ids(connection: Connection, region_id: str, source: str, *, derived: bool) -> bool:
+    """Whether the region has events of another source, or of this one with the other kind of id."""
+    key, c = (events.c.source, events.c.id), events.c
+    # The first and the last key tell, since derived ids sort after nearly all others.
+    ends = [
+        connection.execute(select(*key).where(c.region_id == region_id).order_by(*order).limit(1)).first()
+        for order in (key, [column.desc() for column in key])
+    ]
+    return any(end and (end.source, end.id.startswith(DERIVED)) != (source, derived) for end in ends)
 
 
 def type_labels(connection: Connection, region_id: str) -> dict[str, str]:

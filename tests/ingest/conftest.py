@@ -18,12 +18,12 @@ def embedded(open_store):
 def load(embedded, tmp_path):
     """Imports files given as text or bytes, under names that say nothing of their format."""
 
-    def run(*contents, dry_run=False, rejects=None, source="default", **mapping):
+    def run(*contents, dry_run=False, rejects=None, source="default", save=False, **mapping):
         files = []
         for number, content in enumerate(contents, start=1):
             (path := tmp_path / f"file{number}").write_bytes(content.encode() if isinstance(content, str) else content)
             files.append((path.name, path))
-        options = {"dry_run": dry_run, "rejects": rejects, "source": source}
+        options = {"dry_run": dry_run, "rejects": rejects, "source": source, "save": save}
         return import_files(embedded, region_id="town", files=files, mapping=Mapping(**mapping), **options)
 
     return run

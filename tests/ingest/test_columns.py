@@ -103,3 +103,53 @@ def test_a_reversal_with_an_id_withdraws_only_its_own_classification(load, store
     rows = ["a,Fraud,1", "a,Theft,-1", "b,Theft,-1", "b,Fraud,1", "c,Theft,1", "c,Theft,-1"]
     load(table("id,type,n,date,lon,lat", *(f"{row},2024-06-01,-90.25,38.63" for row in rows)), reversal="n")
     assert [(e.type, e.cancelled) for e in stored()] == [("Fraud", False), ("Fraud", False), ("Theft", True)]
+
+
+KINDS = [("BURG", "Burglary"), ("ASLT", "Assault"), ("ROB", "Robbery")]
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("crime_id,offense_de,offense_ca", "{number},{word} {n},{word}"),
+        ("incident_n,primary_ty", "{number},{word}"),
+        ("Incident,descriptio", "24-{number},{word}"),
+        ("Offense,Description", "{number},{word}"),
+        ("offense,description", "{code},{word}"),
+        ("call_type,description", "{code},{word}"),
+        ("call_type,call_type_desc", "4{kind}9,{word}"),
+        ("OFFENSE_DESCRIPTION,OFFENSE_CODE_GROUP", "{word} {n},{word}"),
+        ("Offense Group,NIBRS Description", "A,{word}"),
+        ("delito,categoria_delito", "{word} {half},{word}"),
+        ("Apartment Office Prefix,UCR Literal", "APT,{word}"),
+        ("description,category", "Seen by a neighbour {kind},{word}"),
+    ],
+)
+def test_the_type_is_chosen_by_what_columns_hold(load, header, row):
+    rows = [
+        row.format(n=n, half=n % 2, kind=n % 3, number=3_000_100 + 13 * n, code=KINDS[n % 3][0], word=KINDS[n % 3][1])
+        for n in range(18)
+    ]
+    content = table(f"date,lon,lat,{header}", *(f"2024-06-01,-90.25,38.63,{row}" for row in rows))
+    assert load(content, dry_run=True).summary.types == {word: 6 for _, word in KINDS}
+
+
+@pytest.mark.parametrize("name", ["crime_id", "Incident", "Event", "Offense"])
+@pytest.mark.parametrize("count", [1, 15])
+def test_a_unique_number_is_never_the_type(load, name, count):
+    content = table(f"date,lon,lat,{name}", *(f"2024-06-01,-90.25,38.63,{2_400_100 + n}" for n in range(count)))
+    with pytest.raises(InvalidInput, match="No column is named as an event type"):
+        load(content)
+    assert any("holds ids" in warning for warning in load(content, type=name).warnings) == (count > 1)
+
+
+def test_short_words_are_not_codes_and_one_call_does_not_make_its_notes_the_type(load):
+    for row in ("THEFT,Theft from a car", "FIGHT,Fight in progress", "MVC,Two cars and no injuries"):
+        content = table("date,lon,lat,Nature,Description", f"2024-06-01,-90.25,38.63,{row}")
+        assert chosen(load, content)["type"] == "Nature"
+
+
+def test_a_named_source_keeps_the_type_column_that_it_began_with(load):
+    rows = [f"2024-06-01,-90.25,38.63,{code},{word}" for code, word in KINDS]
+    load(table("date,lon,lat,call_type,description", *rows * 4), source="cad")
+    assert load(table("date,lon,lat,call_type,description", rows[0]), source="cad").unchanged == 1

@@ -11,7 +11,7 @@ from app.ingest import json_stream, vectors
 from app.ingest.mapping import Mapping
 from app.services.imports import import_files
 from tests.support.exports import CALLS, HEADER, counts, in_every_format, placed, table, text, timed, workbook, zipped
-from tests.support.town import call
+from tests.support.town import call, push
 
 
 def test_every_format_gives_the_same_events_with_the_same_ids(load, stored, tmp_path, monkeypatch):
@@ -119,3 +119,32 @@ def test_sizes_are_limited(embedded, load, tmp_path):
     with pytest.raises(TooLarge, match="line is longer"):
         load(text() + "x" * 2**21)
     assert load(timed("id,date", f"{'9' * 201},2024-06-01")).reasons == {"bad_field": 1}
+
+
+@pytest.mark.parametrize("name", ["Calls", "Items", "Records", "data", "result"])
+@pytest.mark.parametrize("items", [[], [{"Type": "Mobile", "At": "2024-06-01T12:29", "Lat": 38.64, "Lng": -90.23}]])
+def test_a_call_with_a_list_inside_is_one_call(load, embedded, stored, name, items):
+    fields = {"Received": "2024-06-01T12:30", "Nature": "Burglary", "Lat": 38.63, "Lng": -90.25}
+    for record in (fields | {name: items}, {name: items} | fields):
+        assert (load(json.dumps(record)).received, push(embedded, record).unchanged) == (1, 1)
+    assert [(event.type, event.lon) for event in stored()] == [("Burglary", -90.25)]
+
+
+def test_a_mapping_tells_a_call_with_odd_names_from_an_envelope(load):
+    record = {"W": "2024-06-01T12:30", "K": "Burglary", "N": 38.63, "E": -90.25, "Calls": [{"Line": "911"}]}
+    for content in (record, {"sent": "2024-06-02", "type": "export", "calls": [record]}):
+        assert counts(load(json.dumps(content), time="W", type="K", x="E", y="N", dry_run=True)) == (1, 0, 0, 0)
+
+
+@pytest.mark.parametrize("judged_whole", [2**20, 10])
+def test_an_envelope_is_opened_whatever_it_says_of_itself(load, monkeypatch, judged_whole):
+    monkeypatch.setattr(json_stream, "_JUDGED_WHOLE", judged_whole)
+    monkeypatch.setattr(json_stream, "_BLOCK", 20)
+    about = {"generated": "2024-06-02T01:00", "type": "export"}
+    for members in (about, {"lat": 38.6, "lon": -90.2, "radius": 5}):
+        assert load(json.dumps(members | {"result": {"calls": [call("a"), call("b")]}}), dry_run=True).created == 2
+    assert counts(load(json.dumps(call() | {"Calls": [{"Line": "911"}] * 9}), dry_run=True)) == (1, 0, 0, 0)
+
+
+def test_each_line_may_be_an_envelope(load):
+    assert load("\n".join(json.dumps({"calls": [call(f"{n}a"), call(f"{n}b")]}) for n in range(3))).created == 6

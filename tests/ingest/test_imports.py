@@ -98,7 +98,7 @@ def test_rejected_rows_are_written_as_text_with_their_reasons_and_can_be_loaded_
 
 
 def test_loading_the_same_days_read_another_way_is_told_and_can_be_undone(load, stored, beatcast):
-    content = timed("date", *(f"2024-06-{day:02} 10:00" for day in range(1, 30)))
+    content = timed("date", *(f"2024-06-{day:02} 10:{day:02}" for day in range(1, 30)))
     assert [w for _ in range(2) for w in load(content).warnings if "twice" in w] == []
     assert "counted twice" in load(content, timezone="UTC").warnings[0]
     load(content, source="other")

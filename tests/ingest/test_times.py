@@ -1,14 +1,19 @@
+import json
 from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 
 from app.errors import InvalidInput
 from app.forecasting.clock import DAY
+from app.ingest.mapping import Mapping
 from app.services.history import load_events
-from app.services.regions import get_region
+from app.services.imports import import_files
+from app.services.regions import get_region, put_region
 from app.store.events import EventFilter
 from tests.support.exports import table, timed
+from tests.support.town import BOUNDARY, ZONE
 
 EVENING = "2024-03-13T21:05:00-05:00"
 
@@ -142,6 +147,77 @@ def test_precision_is_what_the_file_really_knows(load):
         [(day + timedelta(hours=5)).isoformat() for day in days],
     ):
         assert read(load, "date", *midnights)[0] == ("2024-03-13T00:00:00-05:00", "day")
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        *("{day:%F}T06:00:00.000Z", "{day:%F}T05:00:00Z", "{day:%F} 12:00", "{day:%m/%d/%Y} 11:59:00 PM"),
+        *("{day:%F} 00:01", "{day:%F}T12:00:00Z", "{midnight:%F %T}", "{noon:%FT%TZ}"),
+    ],
+)
+def test_dates_at_one_fixed_hour_are_dates(load, stored, spelling):
+    days = [datetime(2024, 1, 13, tzinfo=ZoneInfo(ZONE)) + timedelta(days=11 * n) for n in range(12)]
+    rows = [spelling.format(day=d, midnight=d.astimezone(UTC), noon=d.replace(hour=12).astimezone(UTC)) for d in days]
+    assert "--precision time" in load(timed("date", *rows)).warnings[0]
+    assert [(event.occurred_at, event.precision) for event in stored()] == [(day, "day") for day in days]
+    assert read(load, "date", *rows, precision="time")[0][1] == "time"
+
+
+def test_a_midnight_at_a_fixed_offset_east_of_greenwich_is_of_the_next_day(embedded, tmp_path):
+    put_region(embedded, region_id="east", boundary=json.dumps(BOUNDARY).encode(), timezone="Europe/Paris")
+    (path := tmp_path / "calls").write_text(timed("date", *(f"2024-0{month}-09T23:00Z" for month in range(1, 6))))
+    report = import_files(embedded, region_id="east", files=[("calls", path)], mapping=Mapping(), dry_run=True)
+    assert {event["occurred_at"][8:16] for event in report.preview} == {"10T00:00"}
+
+
+def test_precision_can_be_stated(load):
+    assert read(load, "date", "2024-03-13 21:05", precision="day") == [("2024-03-13T00:00:00-05:00", "day")]
+    assert read(load, "date", "2024-03-14T02:05Z", precision="day") == [("2024-03-13T00:00:00-05:00", "day")]
+    assert read(load, "date", "2024-03-13 21:05", precision="month") == [("2024-03-01T00:00:00-06:00", "month")]
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("date", "03/13/2024 21:05 - 03/14/2024 06:40"),
+        ("date", "3/13/2024 9:05 PM to 3/14/2024 6:40 AM"),
+        ("date", "Between 13 March 2024 21:05 and 14 March 2024 06:40"),
+        ("date", "2024-03-14T02:05:00Z/2024-03-14T11:40:00Z"),
+        ("date", "13.03.2024 21:05\u201314.03.2024 06:40"),
+        ("date", "03/13/2024 21:05-03/14/2024 06:40"),
+        ("date", "03/13/2024 21:05 - 06:40"),
+        ("date", "03/13/2024 2105-0640"),
+        ("date", "2024-03-13 21:05-06:40"),
+        ("date,time", "2024-03-13,21:05-06:40"),
+        ("date,time", "2024-03-13,2105 - 0640"),
+        ("date,time", "03/13/2024 - 03/14/2024,9:05 PM - 6:40 AM"),
+        ("Date,Time From,Time To", "2024-03-13,21:05,06:40"),
+        ("Occur Date,Occur Time,Possible Date,Possible Time", "2024-03-13,2105,2024-03-14,0640"),
+        ("occur_date,occur_time,poss_date,poss_time", "2024-03-13,21:05,2024-03-14,06:40"),
+        ("Incident Date,Incident Found Date", "2024-03-13 21:05,2024-03-14 06:40"),
+        ("Date Last Seen,Date Discovered,Reported", "2024-03-13 21:05,2024-03-14 06:40,2024-03-15 09:00"),
+    ],
+)
+def test_a_range_in_many_spellings(load, header, row):
+    (event,) = load(timed(header, row), dry_run=True).preview
+    assert (event["occurred_at"], event["occurred_until"]) == (EVENING, "2024-03-14T06:40:00-05:00")
+    assert load(timed(header, row), dry_run=True, until="none").preview[0]["occurred_until"] is None
+
+
+def test_ranges_may_be_of_dates_and_stand_among_single_times(load, stored):
+    load(timed("date", "03/04/2024 - 03/14/2024", "03/05/2024 10:00", "03/06/2024 10:00 - 03/01/2024 10:00"))
+    assert [(e.occurred_at.day, e.precision, e.occurred_until and e.occurred_until.day) for e in stored()] == [
+        *((4, "day", 14), (5, "time", None), (6, "time", None))
+    ]
+    assert (
+        read(load, "date", "2024-03-13 - 21:05") == read(load, "date", "2024-03-13 21:05-05:00") == [(EVENING, "time")]
+    )
+
+
+def test_a_time_of_occurrence_that_cannot_be_read_is_not_replaced_in_silence(load):
+    (warning,) = load(timed("Date Occurred,Date Reported", "13-15 March 2024 9h,2024-03-16")).warnings
+    assert "'Date Occurred' has '13-15 March 2024 9h'" in warning
 
 
 def test_models_see_the_span_of_each_event(load, embedded):

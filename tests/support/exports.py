@@ -6,6 +6,7 @@ import io
 import json
 import zipfile
 from datetime import datetime
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -128,3 +129,43 @@ def eido(updated="2024-06-01T12:40:00-05:00", kind="Burglary", prolog=""):
         "locationComponent": [location("caller", "38.64 -90.23"), location("scene", "38.63 -90.25")],
         "personComponent": [{"name": "A caller"}],
     }
+
+
+def _rows_of(records):
+    return [list(records[0]), *(list(record.values()) for record in records)]
+
+
+def _as_delimited(records, delimiter):
+    out = io.StringIO()
+    csv.writer(out, delimiter=delimiter).writerows(_rows_of(records))
+    return out.getvalue().encode()
+
+
+def _as_parquet(records, folder):
+    pl.DataFrame(records, infer_schema_length=None).write_parquet(out := io.BytesIO())
+    return out.getvalue()
+
+
+def _as_gis_file(records, folder, suffix):
+    """The records are the attributes, and the shapes are empty."""
+    (folder := folder / f"gis{len(list(folder.iterdir()))}").mkdir()
+    header, *rows = _rows_of(records)
+    columns = [np.array(c, object if isinstance(c[0], str) else None) for c in zip(*rows, strict=True)]
+    shapes = np.full(len(rows), None, object)
+    pyogrio.raw.write(folder / f"calls{suffix}", shapes, columns, header, crs="EPSG:4326", geometry_type="Point")
+    return zipped(**{str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()})
+
+
+# Each takes flat records and a scratch folder, and gives a file's bytes.
+WRITERS = {
+    "csv": lambda records, _: _as_delimited(records, ","),
+    "tsv": lambda records, _: gzip.compress(_as_delimited(records, "\t")),
+    "xlsx": lambda records, _: workbook(Calls=_rows_of(records)),
+    "json": lambda records, _: json.dumps({"records": records}).encode(),
+    "ndjson": lambda records, _: "\n".join(map(json.dumps, records)).encode(),
+    "geojson": lambda records, _: json.dumps({"features": [feature(None, **r) for r in records]}).encode(),
+    "arcgis": lambda records, _: json.dumps({"features": [{"attributes": r} for r in records]}).encode(),
+    "parquet": _as_parquet,
+    "shapefile": partial(_as_gis_file, suffix=".shp"),
+    "geopackage": partial(_as_gis_file, suffix=".gpkg"),
+}

@@ -11,10 +11,11 @@ from starlette.datastructures import UploadFile
 
 from app.api.routes.events import Source
 from app.api.routes.jobs import AS_JOB, accepted
-from app.api.routing import Ctx, RegionId, needs, router
+from app.api.routing import Caller, Ctx, RegionId, needs, router
 from app.errors import InvalidInput, quoted
 from app.event import DEFAULT_SOURCE
 from app.ingest.mapping import Mapping
+from app.services.keys import authorize
 from app.services.uploads import check_import, submit_import
 
 routes = router("imports")
@@ -35,19 +36,25 @@ _OPENAPI: dict[str, Any] = {"requestBody": _BODY, "x-body-limit": "max_upload_by
 async def import_file(
     request: Request,
     ctx: Ctx,
+    key: Caller,
     region: RegionId,
     mapping: Annotated[Mapping, Depends()],
     source: Source = DEFAULT_SOURCE,
     dry_run: Annotated[bool, Query(description="Show the mapping and the counts, and store nothing.")] = False,
+    save: Annotated[
+        bool, Query(description="Save how the first file is read as the source. Needs an admin key.")
+    ] = False,
 ) -> Response:
     """A file in any format, as the body or in a multipart form. The job's result is the ingest report.
 
     The parameters are those of a saved source, and are needed only where the file leaves a doubt.
     """
+    if save:
+        authorize(key, scope="admin", region_id=region)
     options: dict[str, Any] = {"region_id": region, "source": source, "mapping": mapping}
     await run_in_threadpool(check_import, ctx, **options)
     async with _files(request) as files:
-        return accepted(await run_in_threadpool(submit_import, ctx, files=files, dry_run=dry_run, **options))
+        return accepted(await run_in_threadpool(submit_import, ctx, files=files, dry_run=dry_run, save=save, **options))
 
 
 @asynccontextmanager

@@ -1,0 +1,109 @@
+"""Warnings that arriving events seem to be stored already, under other ids or in another source."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from datetime import timedelta
+
+from app.event import DERIVED, NOWHERE, Event
+from app.services.context import Context
+from app.spatial.units import BBox
+from app.store.database import Connection
+from app.store.event_writes import look_up
+from app.store.events import EventFilter, first_of_source, has_other_ids, newest
+
+_ENOUGH_TO_COMPARE = 20
+# Two systems log one call at slightly different times, and geocode it slightly differently.
+_NEAR_IN_TIME, _NEAR_DEGREES = timedelta(minutes=5), 0.0005
+_SAME_DEGREES = 0.00001
+_ENOUGH_TWINS, _TWIN_SHARE, _UNTIMED_TWIN_SHARE = 3, 0.05, 0.5
+_NEIGHBOURS = 50
+
+
+class Sample:
+    """An even spread of at most `size` of the events that it is shown."""
+
+    def __init__(self, size: int) -> None:
+        self.events: list[Event] = []
+        self.count = 0
+        self._size, self._stride = size, 1
+
+    def see(self, events: Sequence[Event]) -> None:
+        self.events += events[-self.count % self._stride :: self._stride]
+        self.count += len(events)
+        while len(self.events) > self._size:
+            self.events, self._stride = self.events[::2], self._stride * 2
+
+
+def read_another_way(ctx: Context, region_id: str, batch: Sequence[Event]) -> list[str]:
+    """Rows without ids are known again only by their content. Ask before any of them is stored."""
+    derived = [event for event in batch if event.id.startswith(DERIVED)]
+    if len(derived) < _ENOUGH_TO_COMPARE:
+        return []
+    source, tried = derived[0].source, derived[:: len(derived) // _ENOUGH_TO_COMPARE]
+    with ctx.db.read() as connection:
+        if not first_of_source(connection, region_id, source, 1) or look_up(connection, region_id, tried):
+            return []
+        if 2 * sum(_has_other_reading(connection, region_id, event) for event in tried) <= len(tried):
+            return []
+    return [
+        f"The source {source} has other events of these days. If they are these rows, read with another CRS, zone or "
+        "column, they are counted twice: use `beatcast source erase` and load again."
+    ]
+
+
+def stored_twice(ctx: Context, region_id: str, sample: Sample) -> list[str]:
+    """Of events that have a twin in another source, or in their own source with the other kind of id."""
+    events = [event for event in sample.events if not event.cancelled and (event.lon, event.lat) != NOWHERE]
+    kinds = {(event.source, event.id.startswith(DERIVED)) for event in events}
+    found: Counter[tuple[str, bool]] = Counter()
+    with ctx.db.read() as connection:
+        if not any(has_other_ids(connection, region_id, source, derived=derived) for source, derived in kinds):
+            return []
+        for event in events:
+            found.update(_twins(connection, region_id, event, kinds))
+    timed = 2 * sum(event.precision == "time" for event in events) > len(events)
+    enough = max(min(_ENOUGH_TWINS, len(events)), (_TWIN_SHARE if timed else _UNTIMED_TWIN_SHARE) * len(events))
+    warnings = []
+    for (source, is_own), count in found.most_common():
+        if count >= enough and (timed or count >= _ENOUGH_TWINS):
+            whole = sample.count == len(sample.events)
+            some = f"{count:,}" if whole else f"About {count * sample.count // len(sample.events):,}"
+            mend = "give the same --id each time" if is_own else f"load them with --source {source} and the same ids"
+            warnings.append(
+                f"{some} of these {sample.count:,} rows seem to stand in the source {source} already, under other "
+                f"ids, and would count twice. Keep one copy: {mend}, and use `beatcast source erase` on the other."
+            )
+    return warnings
+
+
+def _has_other_reading(connection: Connection, region_id: str, event: Event) -> bool:
+    """Another zone or clock format moves an event's time, another CRS its place, and another column its type."""
+    same_type = frozenset([event.crime_type])
+    searches = [(timedelta(days=1), _SAME_DEGREES, same_type), (timedelta(), _SAME_DEGREES, None)]
+    searches.append((timedelta(), 1 if event.precision == "time" else _NEAR_DEGREES, same_type))
+    others = (other for search in searches for other in _around(connection, region_id, event, *search))
+    return any(other.source == event.source and other.id.startswith(DERIVED) for other in others)
+
+
+def _twins(connection: Connection, region_id: str, event: Event, own: set[tuple[str, bool]]) -> set[tuple[str, bool]]:
+    """The sources that hold a twin of the event, and whether each is its own. With only a date, it must be exact."""
+    if event.precision == "time":
+        others = _around(connection, region_id, event, _NEAR_IN_TIME, _NEAR_DEGREES, None)
+    else:
+        others = _around(connection, region_id, event, timedelta(), _SAME_DEGREES, frozenset([event.crime_type]))
+    return {
+        (other.source, other.source == event.source)
+        for other in others
+        if (other.source, other.id.startswith(DERIVED)) not in own and other.precision == event.precision
+    }
+
+
+def _around(
+    connection: Connection, region_id: str, event: Event, reach: timedelta, degrees: float, types: frozenset[str] | None
+) -> list[Event]:
+    across = degrees / max(math.cos(math.radians(event.lat)), 0.01)
+    box = BBox(event.lon - across, event.lat - degrees, event.lon + across, event.lat + degrees)
+    before = event.occurred_at + reach + timedelta(seconds=1)
+    where = EventFilter(types, event.occurred_at - reach, before, bbox=box, officer_initiated=True)
+    return newest(connection, region_id, where, _NEIGHBOURS)
