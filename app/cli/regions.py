@@ -13,7 +13,10 @@ commands = typer.Typer(help="Add, list and remove regions, and group their crime
 @commands.command()
 def add(
     region: RegionArgument,
-    boundary: Annotated[Path, typer.Option(help="GeoJSON, a zipped shapefile or a GeoPackage.")],
+    boundary: Annotated[
+        Path,
+        typer.Option(help="GeoJSON, TopoJSON, KML, KMZ, CSV with WKT, a shapefile, GeoPackage or File Geodatabase."),
+    ],
     timezone: Annotated[str, typer.Option(help="Such as America/Chicago.")],
     district_field: Annotated[str | None, typer.Option(help="The field that names each district.")] = None,
     name: Annotated[str | None, typer.Option(help="A name to display.")] = None,
@@ -23,13 +26,14 @@ def add(
     as_json: JsonFlag = False,
 ) -> None:
     """Add a region from its boundary."""
+    from app.ingest.layers import packed
     from app.services.regions import put_region
 
     with opened_store() as ctx:
         added = put_region(
             ctx,
             region_id=region,
-            boundary=boundary.read_bytes(),
+            boundary=packed(boundary),
             timezone=timezone,
             name=name,
             district_field=district_field,

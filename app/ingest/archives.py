@@ -2,6 +2,7 @@
 
 import gzip
 import lzma
+import re
 import secrets
 import zipfile
 import zlib
@@ -14,8 +15,9 @@ from typing import IO
 from app.errors import InvalidInput, TooLarge
 
 MAX_MEMBERS = 10_000
-_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _SHAPEFILE_EXTRAS = (".sbn", ".sbx", ".qix", ".qmd", ".qpj", ".shp.xml", ".fix")
+_GEODATABASE_PART = re.compile(r"(?i)(?:(.*)[/\\])?(a[0-9a-f]{8}\.(?:gdbtable|gdbtablx))")
 _WORKBOOK_MARKS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, RuntimeError, EOFError, ValueError, OverflowError, OSError)
 
@@ -46,7 +48,10 @@ class Unpacker:
             return True
 
     def unzip(self, path: Path) -> dict[str, Path]:
-        """Each member's name and where it now is. A shapefile's parts are put beside its .shp, and not listed."""
+        """Each member's name and where it now is.
+
+        A shapefile's parts are put beside its .shp, and not listed. A File Geodatabase is listed as one folder.
+        """
         with _refusing_damage("zip"), zipfile.ZipFile(path) as archive:
             members = [member for member in archive.infolist() if not _is_clutter(member.filename)]
             if len(members) > MAX_MEMBERS:
@@ -54,15 +59,29 @@ class Unpacker:
             self._spend(sum(member.file_size for member in members), for_real=False)
             lowered = (member.filename.lower() for member in members)
             shapefiles = {name[:-4]: self.new_path() for name in lowered if name.endswith(".shp")}
-            unpacked = {}
+            unpacked = self._geodatabases(archive, members)
+            folders = tuple(f"{name}/" if name != "." else "" for name in unpacked)
             for member in members:
+                if member.filename.replace("\\", "/").startswith(folders):
+                    continue
                 stem, suffix = member.filename.lower()[:-4], member.filename.lower()[-4:]
-                is_part = stem in shapefiles and suffix in _SHAPEFILE_PARTS
+                is_part = stem in shapefiles and suffix in SHAPEFILE_PARTS
                 with archive.open(member) as source:
                     target = self._copy(source, shapefiles[stem].with_suffix(suffix) if is_part else self.new_path())
                 if not is_part or suffix == ".shp":
                     unpacked[member.filename] = target
             return unpacked
+
+    def _geodatabases(self, archive: zipfile.ZipFile, members: list[zipfile.ZipInfo]) -> dict[str, Path]:
+        """Only the tables and their row offsets, whose names are of a fixed form. Indexes are not needed to read."""
+        folders: dict[str, Path] = {}
+        for member in members:
+            if found := _GEODATABASE_PART.fullmatch(member.filename):
+                folder = folders.setdefault((found[1] or ".").replace("\\", "/"), self.new_path(".gdb"))
+                folder.mkdir(exist_ok=True)
+                with archive.open(member) as source:
+                    self._copy(source, folder / found[2].lower())
+        return folders
 
     def _copy(self, source: IO[bytes] | BufferedIOBase, path: Path) -> Path:
         with path.open("wb") as target:

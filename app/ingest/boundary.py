@@ -1,4 +1,4 @@
-"""A region's outline and districts, from GeoJSON, a zipped shapefile or a GeoPackage."""
+"""A region's outline and districts, from the polygons of a GIS file."""
 
 import math
 from collections import defaultdict
@@ -10,7 +10,8 @@ from pyproj import CRS
 
 from app.errors import InvalidInput, quoted
 from app.ingest.coordinates import parse_crs, to_wgs84
-from app.ingest.vectors import Layer, read_layer
+from app.ingest.layers import read_layer
+from app.ingest.vector_text import Layer
 from app.spatial.polygons import repaired
 from app.spatial.territory import Territory
 
@@ -23,7 +24,7 @@ def read_boundary(
     data: bytes, *, district_field: str | None = None, crs: str | None = None, layer: str | None = None
 ) -> Territory:
     """The union of the file's polygons, repaired. Those that share a value of `district_field` are a district."""
-    source = read_layer(data, layer)
+    source = read_layer(data, layer, areas=True)
     reference = parse_crs(named) if (named := crs or source.crs) else None
     names = _district_names(source, district_field)
     shapes: dict[str | None, list[shapely.MultiPolygon]] = defaultdict(list)
@@ -53,7 +54,7 @@ def _district_names(layer: Layer, field: str | None) -> list[str | None]:
         return [None] * len(layer.geometries)
     matches = [field] if field in layer.fields else [f for f in layer.fields if f.strip().lower() == field.lower()]
     if len(matches) != 1:
-        known = ", ".join(layer.fields) or "none"
+        known = ", ".join(layer.fields) or "none. A shapefile keeps them in its .dbf file"
         raise InvalidInput(f"The boundary has no field {quoted(field)}. Its fields: {known}.", field="district_field")
     names = [_name(value) for value in layer.fields[matches[0]]]
     if not any(names):

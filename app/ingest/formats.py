@@ -13,11 +13,11 @@ from app.ingest.records import read_json
 from app.ingest.sheets import read_workbook
 from app.ingest.table import Reading
 from app.ingest.text import open_text
-from app.ingest.vectors import GEOPACKAGE, GZIP, SHAPEFILE, ZIP, read_points
+from app.ingest.vectors import GZIP, ZIP, is_gis_file, read_points
 
 _MAX_WRAPPINGS = 3
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
-_FORMATS = "CSV, Excel, JSON, GeoJSON, a zipped shapefile, a GeoPackage or Parquet"
+_FORMATS = "CSV, Excel, JSON, GeoJSON, a zipped shapefile or File Geodatabase, a GeoPackage or Parquet"
 
 
 class UnknownFormat(InvalidInput):
@@ -26,6 +26,9 @@ class UnknownFormat(InvalidInput):
 
 def read_tables(path: Path, name: str, mapping: Mapping, unpacker: Unpacker, depth: int = 0) -> Iterator[Reading]:
     """Use up each table's rows before asking for the next table."""
+    if is_gis_file(path):
+        yield from read_points(path, name, mapping, unpacker)
+        return
     with path.open("rb") as file:
         head = file.read(16)
     if depth > _MAX_WRAPPINGS:
@@ -36,8 +39,6 @@ def read_tables(path: Path, name: str, mapping: Mapping, unpacker: Unpacker, dep
         yield from read_workbook(path, name, mapping.layer, midnights=mapping.precision is not None)
     elif head.startswith(ZIP):
         yield from _members(unpacker.unzip(path), name, mapping, unpacker, depth + 1)
-    elif head.startswith((SHAPEFILE, GEOPACKAGE)):
-        yield from read_points(path, name, mapping, unpacker)
     elif head.startswith(b"PAR1"):
         yield read_parquet(path, name, unpacker.max_bytes)
     else:

@@ -146,13 +146,15 @@ def _as_parquet(records, folder):
     return out.getvalue()
 
 
-def _as_gis_file(records, folder, suffix):
+def _as_gis_file(records, folder, suffix, driver=None):
     """The records are the attributes, and the shapes are empty."""
     (folder := folder / f"gis{len(list(folder.iterdir()))}").mkdir()
     header, *rows = _rows_of(records)
     columns = [np.array(c, object if isinstance(c[0], str) else None) for c in zip(*rows, strict=True)]
     shapes = np.full(len(rows), None, object)
-    pyogrio.raw.write(folder / f"calls{suffix}", shapes, columns, header, crs="EPSG:4326", geometry_type="Point")
+    pyogrio.raw.write(
+        folder / f"calls{suffix}", shapes, columns, header, driver=driver, crs="EPSG:4326", geometry_type="Point"
+    )
     return zipped(**{str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()})
 
 
@@ -168,4 +170,5 @@ WRITERS = {
     "parquet": _as_parquet,
     "shapefile": partial(_as_gis_file, suffix=".shp"),
     "geopackage": partial(_as_gis_file, suffix=".gpkg"),
+    "geodatabase": partial(_as_gis_file, suffix=".gdb", driver="OpenFileGDB"),
 }

@@ -24,7 +24,7 @@ class RegionBody(BaseModel):
 
     timezone: str = Field(max_length=100, examples=["America/Chicago"])
     boundary: dict[str, Any] | str = Field(
-        description="GeoJSON, or a zipped shapefile or GeoPackage in base64.", examples=[_SQUARE]
+        description="GeoJSON or TopoJSON, or a boundary file of any format in base64.", examples=[_SQUARE]
     )
     name: str | None = Field(default=None, examples=["St. Louis"])
     district_field: str | None = Field(default=None, examples=[None])
