@@ -66,7 +66,7 @@ _RANGE_MARK = re.compile(
     r" +(?:-+|/|to|until|till|through|thru|and|a|al|y|hasta|au|et|bis|und|tot) +|"
     r" *[\u2013\u2014~] *|(?<=[\dmz])[-/](?=\d)"
 )
-_MAY_BE_OFFSET = re.compile(r"(0?\d|1[0-2])(:?00)?|0[239]:?30")  # of the zones west of Greenwich
+_MAY_BE_OFFSET = re.compile(r"(0?\d|1[0-2])(:?00)?|0[2349]:?30")  # of the zones west of Greenwich
 _TWO_CLOCKS = re.compile(r"\d\d?:\d\d-\d\d?:\d\d")
 _UNIX, _EXCEL = datetime(1970, 1, 1), datetime(1899, 12, 30)
 
@@ -125,6 +125,10 @@ def _halves(text: str) -> Iterator[tuple[str, str, bool]]:
         yield first, last, mark[0] == "-" and bool(formal and _MAY_BE_OFFSET.fullmatch(last))
 
 
+def _has_full_year(date_text: str) -> bool:
+    return bool(re.search(r"\d{4}", date_text))
+
+
 def _range(text: str) -> Stamp | None:
     def dated(half: str) -> tuple[str, timedelta | None, str | None] | None:
         if len(half) < 6 or (half.isdigit() and len(half) < 8):  # part of a date, or of a case number
@@ -137,7 +141,7 @@ def _range(text: str) -> Stamp | None:
             if not may_be_offset and (start := dated(first)):
                 if start[1] is not None and (_CLOCK.fullmatch(last) or re.fullmatch(r"\d{3,4}", last)):
                     return *start, (None, parse_clock(last, "hhmm" if last[:3].isdigit() else "hour"))
-                if dated(last):
+                if (end := dated(last)) and _has_full_year(start[0]) == _has_full_year(end[0]):  # else it is a clock
                     return *start, (last, None)
     return None
 
@@ -183,7 +187,7 @@ def split_clock(text: str, clock_format: ClockFormat | None) -> tuple[timedelta,
     text = _plain(text)
     for first, last, may_be_offset in _halves(text):
         with suppress(ValueError):
-            if not may_be_offset:
+            if not may_be_offset and not re.fullmatch(r"\d\d?-\d\d", text):  # 21-05 may be five past nine
                 return parse_clock(first, clock_format or "hour"), None, parse_clock(last, clock_format or "hour")
     if not (found := _WITH_COLONS.search(text)):
         return parse_clock(text, clock_format), None, None

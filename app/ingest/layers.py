@@ -2,15 +2,18 @@
 
 import io
 import json
+import math
 import re
 import struct
 import tempfile
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 import shapely
 
-from app.errors import InvalidInput, TooLarge
+from app.errors import InvalidInput, TooLarge, quoted
 from app.ingest.archives import SHAPEFILE_PARTS, Unpacker
 from app.ingest.text import open_text
 from app.ingest.vector_text import WKT_SHAPE, Layer, json_layer, wkt_layer
@@ -25,6 +28,7 @@ _MAX_WRAPPINGS = 3
 _HEAD_BYTES = 2**16
 _KML = re.compile(r"\s*(?:<\?.*?\?>\s*|<!--.*?-->\s*)*+(?:<!DOCTYPE kml|<(?:\w+:)?kml\b)", re.DOTALL)
 _GEOMETRY_IN_JSON = re.compile(r'\s*\{.*?"(features|geometry|coordinates|rings|arcs|Topology)"', re.DOTALL)
+_SHAPE_TYPE = re.compile("(Multi)?(Point|LineString|Polygon)|GeometryCollection")
 _OVERLAP = 0.01  # of their area, beyond which folders are different maps rather than parts of one
 
 
@@ -133,25 +137,40 @@ def _from_json(text: str, name: str | None, unpacker: Unpacker, *, areas: bool) 
         raise _unknown_format(f" It begins like JSON, but is damaged or cut short{where}.") from None
     if not isinstance(document, dict) or document.get("type") != "Topology":
         return json_layer(document)
-    if not _has_its_arcs(document):
-        raise InvalidInput("The TopoJSON file cannot be read (a shape refers to an arc that is not in it).")
+    if fault := next(_topology_faults(document), None):
+        raise InvalidInput(f"The TopoJSON file cannot be read ({fault}).")
     (path := unpacker.new_path(".json")).write_text(json.dumps({"type": "Topology"} | document))
     return _from_gdal(path, name, "TopoJSON file", areas=areas, prefix="TopoJSON:")
 
 
-def _has_its_arcs(topology: dict[str, object]) -> bool:
-    """GDAL passes over a missing arc, which leaves another shape."""
-    count = len(arcs) if isinstance(arcs := topology.get("arcs"), list) else 0
-    pending: list[tuple[object, bool]] = [(topology.get("objects"), False)]
+def _topology_faults(topology: dict[str, Any]) -> Iterator[str]:
+    """GDAL passes over what it cannot read, which would silently leave a district out or give it another shape."""
+    arcs, objects = topology.get("arcs"), topology.get("objects")
+    if not isinstance(arcs, list) or not isinstance(objects, dict):
+        yield "it lacks its arcs or its objects"
+        return
+    if not all(type(value) is int or (type(value) is float and math.isfinite(value)) for value in _leaves(arcs)):
+        yield "an arc has a coordinate that is not a number"
+    shapes = list(objects.values())
+    while shapes:
+        shape = shapes.pop()
+        kind = shape.get("type") if isinstance(shape, dict) else shape
+        if kind is not None and not (isinstance(shape, dict) and _SHAPE_TYPE.fullmatch(str(kind))):
+            yield f"{quoted(kind)} is no type of shape"
+        elif kind == "GeometryCollection":
+            shapes += _leaves(shape.get("geometries"))
+        elif kind and not all(type(n) is int and -len(arcs) <= n < len(arcs) for n in _leaves(shape.get("arcs", []))):
+            yield "a shape refers to an arc that is not in it"
+
+
+def _leaves(value: Any) -> Iterator[Any]:
+    """Of lists within lists."""
+    pending = [value]
     while pending:
-        value, is_arc = pending.pop()
-        if isinstance(value, dict):
-            pending += [(member, key == "arcs") for key, member in value.items() if key != "properties"]
-        elif isinstance(value, list):
-            pending += [(item, is_arc) for item in value]
-        elif is_arc and not (isinstance(value, int) and -count <= value < count):
-            return False
-    return True
+        if isinstance(item := pending.pop(), list):
+            pending += item
+        else:
+            yield item
 
 
 def _from_gdal(path: Path, name: str | None, kind: str, *, areas: bool, prefix: str = "") -> Layer:

@@ -74,8 +74,9 @@ def overwritten_rows(table: Table, plan: Plan) -> list[str]:
     other_events = 0
     for rows in groups:
         *rivals, kept = (row for row in rows if row.updated == rows[-1].updated)
-        other_events += sum(row.time != kept.time and row.place != kept.place for row in rivals)
-        other_types.update(row.type for row in rivals if row.type != kept.type and row[:2] == kept[:2])
+        alike = [row for row in rivals if row.time == kept.time or row.place == kept.place]
+        other_events += len(rivals) - len(alike)
+        other_types.update(row.type for row in alike if row.type != kept.type)
     name, warnings = quoted(",".join(table.header[index] for index in plan.id)), []
     if other_types and plan.type is not None:
         commonest = ", ".join(f"{count * scale:,} {quoted(kind)}" for kind, count in other_types.most_common(8))

@@ -22,7 +22,15 @@ from app.ingest.plan import Plan, add_absent_columns, make_plan
 from app.ingest.report import Rejected
 from app.ingest.shared_ids import incident_columns
 from app.ingest.table import Cells, Row, Table
-from app.ingest.time_formats import MANY_TIMES, History, OrderEvidence, Survey, no_history, precision_rule
+from app.ingest.time_formats import (
+    MANY_TIMES,
+    History,
+    OrderEvidence,
+    Survey,
+    common_placeholder,
+    no_history,
+    precision_rule,
+)
 from app.ingest.times import MIDNIGHT, TimeColumns, TimeReader, clock_text
 from app.ingest.type_column import holds_ids
 from app.ingest.zones import check_zone, written_offset
@@ -137,6 +145,8 @@ def _stage(
     if plan.until:
         plan = replace(plan, until=replace(plan.until, rule=plan.until.rule or surveys[1].rule))
     table.warnings += _precision_warnings(plan.time, surveys[0], stated=mapping.precision is not None)
+    if not mapping.precision and surveys[0].has_clock:
+        table.warnings += common_placeholder(table, plan.time)
     if not mapping.timezone and not mapping.ignore_offsets:
         check_zone(table, plan.time)
     if not mapping.time:

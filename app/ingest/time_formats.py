@@ -4,7 +4,7 @@ Each is taken from the mapping if that states it, else from the source's stored 
 """
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -17,13 +17,14 @@ from app.ingest.dates import ClockFormat, date_readings, parse_clock, split_stam
 from app.ingest.mapping import DateOrder
 from app.ingest.names import key
 from app.ingest.table import Cells, Table
-from app.ingest.times import DAY, HOUR, MIDNIGHT, PrecisionRule, TimeColumns, TimeReader, clock_of
+from app.ingest.times import DAY, HOUR, MIDNIGHT, PrecisionRule, TimeColumns, TimeReader, clock_of, clock_text
 
 # Gives some of the events that the source has already. It is called only if they are needed.
 History = Callable[[], Sequence[Event]]
 
 MANY_TIMES = 20  # so many at one clock time are no accident
 ENOUGH_TIMES = 5
+_COMMON_SHARE = 0.3
 _NUMBER = re.compile(r"(\d+)(?:[.,](\d*?)0*)?(?:\s*[-\u2013].*|\s*[ap]\.?m?\.?)?", re.IGNORECASE)
 _NAMED_HOUR = re.compile(r"(hour|hr|hourofday|stunde|franja)$|^hour(?!min|s)")  # `hora` and `heure` also mean time
 
@@ -99,6 +100,25 @@ def precision_rule(survey: "Survey", history: History) -> PrecisionRule | None:
     return (
         replace(stored, placeholders=own.placeholders) if own and own.placeholders and stored.placeholders else stored
     )
+
+
+def common_placeholder(table: Table, reader: TimeReader) -> list[str]:
+    """A warning if many times, but not all, are at one time of day: for those rows it is probably not known."""
+    days: dict[timedelta, list[str]] = defaultdict(list)
+    for row in table.sample:
+        with suppress(ValueError):
+            text, clock, _, _ = reader.stamp(row)
+            if clock is not None:
+                days[clock].append(text)
+    clock = max(days, key=lambda clock: len(days[clock]), default=MIDNIGHT)
+    share = len(days[clock]) / len(table.sample)
+    if share < _COMMON_SHARE or len(days[clock]) < MANY_TIMES or len(set(days[clock])) < ENOUGH_TIMES:
+        return []
+    rule = PrecisionRule("day", (clock % DAY,))
+    return [
+        f"{share:.0%} of the times are at {clock_text(clock)}. If that stands for an unknown time of day, "
+        f"give --precision {rule}."
+    ]
 
 
 @dataclass

@@ -251,7 +251,7 @@ def _midnight(day: date, zone: ZoneInfo) -> tuple[datetime, bool]:
 @lru_cache(maxsize=1024)
 def _offset(text: str, zone: ZoneInfo, year: int) -> timedelta:
     if found := re.search(r"([+-])(\d\d?):?(\d\d)?$", text):
-        if int(found[2]) > 14 or int(found[3] or 0) > 59:
+        if int(found[2]) > 14 or int(found[3] or 0) not in (0, 30, 45):
             raise ValueError(text)
         return int(f"{found[1]}1") * timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
     for season in (datetime(year, month, 15, tzinfo=zone) for month in (1, 7)):

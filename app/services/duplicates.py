@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from datetime import timedelta
+from itertools import permutations
 
 from app.event import DERIVED, NOWHERE, Event
 from app.services.context import Context
@@ -18,6 +19,7 @@ _NEAR_IN_TIME, _NEAR_DEGREES = timedelta(minutes=5), 0.0005
 _SAME_DEGREES = 0.00001
 _ENOUGH_TWINS, _TWIN_SHARE, _UNTIMED_TWIN_SHARE = 3, 0.05, 0.5
 _NEIGHBOURS = 50
+_DAY = timedelta(days=1)
 
 
 class Sample:
@@ -56,17 +58,20 @@ def stored_twice(ctx: Context, region_id: str, sample: Sample) -> list[str]:
     """Of events that have a twin in another source, or in their own source with the other kind of id."""
     events = [event for event in sample.events if not event.cancelled and (event.lon, event.lat) != NOWHERE]
     kinds = {(event.source, event.id.startswith(DERIVED)) for event in events}
-    found: Counter[tuple[str, bool]] = Counter()
+    close: Counter[tuple[str, bool]] = Counter()
+    same_day: Counter[tuple[str, bool]] = Counter()
     with ctx.db.read() as connection:
         if not any(has_other_ids(connection, region_id, source, derived=derived) for source, derived in kinds):
             return []
         for event in events:
-            found.update(_twins(connection, region_id, event, kinds))
-    timed = 2 * sum(event.precision == "time" for event in events) > len(events)
-    enough = max(min(_ENOUGH_TWINS, len(events)), (_TWIN_SHARE if timed else _UNTIMED_TWIN_SHARE) * len(events))
+            for counts, twins in zip((close, same_day), _twins(connection, region_id, event), strict=True):
+                others = (twin for twin in twins if (twin.source, twin.id.startswith(DERIVED)) not in kinds)
+                counts.update({(twin.source, twin.source == event.source) for twin in others})
     warnings = []
-    for (source, is_own), count in found.most_common():
-        if count >= enough and (timed or count >= _ENOUGH_TWINS):
+    for (source, is_own), count in (close | same_day).most_common():
+        # Busy addresses have calls of one type on most days, so twins by date alone must be far more.
+        many_close = close[source, is_own] >= max(min(_ENOUGH_TWINS, len(events)), _TWIN_SHARE * len(events))
+        if many_close or count >= max(_ENOUGH_TWINS, _UNTIMED_TWIN_SHARE * len(events)):
             whole = sample.count == len(sample.events)
             some = f"{count:,}" if whole else f"About {count * sample.count // len(sample.events):,}"
             mend = "give the same --id each time" if is_own else f"load them with --source {source} and the same ids"
@@ -80,23 +85,26 @@ def stored_twice(ctx: Context, region_id: str, sample: Sample) -> list[str]:
 def _has_other_reading(connection: Connection, region_id: str, event: Event) -> bool:
     """Another zone or clock format moves an event's time, another CRS its place, and another column its type."""
     same_type = frozenset([event.crime_type])
-    searches = [(timedelta(days=1), _SAME_DEGREES, same_type), (timedelta(), _SAME_DEGREES, None)]
+    searches = [(_DAY, _SAME_DEGREES, same_type), (timedelta(), _SAME_DEGREES, None)]
     searches.append((timedelta(), 1 if event.precision == "time" else _NEAR_DEGREES, same_type))
     others = (other for search in searches for other in _around(connection, region_id, event, *search))
     return any(other.source == event.source and other.id.startswith(DERIVED) for other in others)
 
 
-def _twins(connection: Connection, region_id: str, event: Event, own: set[tuple[str, bool]]) -> set[tuple[str, bool]]:
-    """The sources that hold a twin of the event, and whether each is its own. With only a date, it must be exact."""
-    if event.precision == "time":
-        others = _around(connection, region_id, event, _NEAR_IN_TIME, _NEAR_DEGREES, None)
-    else:
-        others = _around(connection, region_id, event, timedelta(), _SAME_DEGREES, frozenset([event.crime_type]))
-    return {
-        (other.source, other.source == event.source)
-        for other in others
-        if (other.source, other.id.startswith(DERIVED)) not in own and other.precision == event.precision
-    }
+def _twins(connection: Connection, region_id: str, event: Event) -> tuple[list[Event], list[Event]]:
+    """Events close in time and place; and, where either has only a date, those of the same day, point and type."""
+    close = (
+        _around(connection, region_id, event, _NEAR_IN_TIME, _NEAR_DEGREES, None) if event.precision == "time" else []
+    )
+    same_day = [
+        other
+        for other in _around(connection, region_id, event, _DAY, _SAME_DEGREES, frozenset([event.crime_type]))
+        if any(
+            a.precision != "time" and timedelta() <= b.occurred_at - a.occurred_at < _DAY
+            for a, b in permutations((event, other))
+        )
+    ]
+    return [other for other in close if other.precision == "time"], same_day
 
 
 def _around(

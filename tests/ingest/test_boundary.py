@@ -223,8 +223,10 @@ def test_any_other_file_is_told_the_formats(data):
         (kml({"West": SHAPES[0]})[:-40], "KML file cannot be read"),
         (f'name,g\nWest,"{SHAPES[0].wkt}"\nEast,"{SHAPES[1].wkt[:-30]}"', "line 3.*cut short"),
         (topojson().replace("[[2, -1]]", "[[2, 9]]"), "TopoJSON file cannot be read"),
+        (topojson().replace('"Polygon"', '"polygon "', 1), "'polygon ' is no type of shape"),
+        (topojson().replace("[-2, 0]", "[NaN, 0]", 1), "not a number"),
     ],
-    ids=range(4),
+    ids=range(6),
 )
 def test_a_damaged_boundary_is_refused_rather_than_loaded_in_part(text, message):
     with pytest.raises(InvalidInput, match=message):

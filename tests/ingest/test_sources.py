@@ -74,6 +74,7 @@ def send(ctx, source, record):
     return push_events(ctx, region_id="town", body=json.dumps(record).encode(), source=source)
 
 
+@pytest.mark.filterwarnings("ignore:.*Integer64")  # GDAL says that it writes such a column as floats
 @pytest.mark.parametrize("spelling", TIMES)
 def test_no_reading_depends_on_the_batches_or_the_format(load, embedded, tmp_path, spelling):
     rng = random.Random(spelling)

@@ -85,6 +85,8 @@ def test_what_is_no_time_is_rejected(load):
         "soon",
         "2024-03-13 08:00-09:00",
         "2024-03-13-05:00",
+        "2024-03-13-21.05.07",
+        "2024-03-13 21:05:00-06:40",
         "2024-02-30",
         "2024-03-13 25:00",
         "2024-03-13 21:05 XYZ",
@@ -93,6 +95,7 @@ def test_what_is_no_time_is_rejected(load):
         "7",
     ]
     assert load(timed("occurred_at", *bad)).reasons == {"bad_time": len(bad)}
+    assert load(timed("date,time", "2024-03-13,21-05"), time="date,time").reasons == {"bad_time": 1}
 
 
 def test_daylight_saving_gaps_move_forward_and_repeats_are_the_first(load, stored):
@@ -169,6 +172,13 @@ def test_a_midnight_at_a_fixed_offset_east_of_greenwich_is_of_the_next_day(embed
     (path := tmp_path / "calls").write_text(timed("date", *(f"2024-0{month}-09T23:00Z" for month in range(1, 6))))
     report = import_files(embedded, region_id="east", files=[("calls", path)], mapping=Mapping(), dry_run=True)
     assert {event["occurred_at"][8:16] for event in report.preview} == {"10T00:00"}
+
+
+def test_a_placeholder_in_part_of_a_file_is_told(load):
+    rows = [f"2024-03-{day:02} {clock}" for day in range(1, 29) for clock in ("12:00", f"21:{day:02}")]
+    (warning,) = load(timed("date", *rows), dry_run=True).warnings[:1]
+    assert "50% of the times are at 12:00" in warning
+    assert [precision for _, precision in read(load, "date", *rows, precision="day@12:00")[:2]] == ["day", "time"]
 
 
 def test_precision_can_be_stated(load):

@@ -116,6 +116,19 @@ def test_one_id_for_many_offences_tells_the_rows_lost_and_two_columns_keep_them(
     assert {"50|Robbery", "50|Assault"} < {event.id for event in stored()}
 
 
+def test_offences_of_one_incident_may_differ_in_time(load):
+    rows = [(7, f"2024-06-01 10:0{n}", kind, -90.25, 38.63) for n, kind in enumerate(["Robbery", "Assault"])]
+    assert "--id id,type" in told(load, rows, "id,date,type,lon,lat")
+
+
+def test_a_source_with_only_dates_has_twins_in_one_with_times_and_the_reverse(load):
+    first, second = made_up(12), made_up(12, seed=1)
+    load(csv(first + [(f"{at:%F}", *rest) for at, *rest in second]), source="cad")
+    assert "in the source cad" in told(load, [(f"{at:%F}", *rest) for at, *rest in first])
+    assert "in the source cad" in told(load, second)
+    assert told(load, [(at + timedelta(days=1), *rest) for at, *rest in second]) == ""
+
+
 def test_versions_of_one_event_are_not_lost_rows(load):
     rows = [(n, *row, "2024-06-30 10:00") for n, row in enumerate(made_up(9), 50)]
     rows += [(n, at, "Fraud", lon, lat, "2024-06-30 11:00") for n, at, _, lon, lat, _ in rows]
