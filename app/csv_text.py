@@ -6,7 +6,7 @@ from typing import Any
 _NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]+)?")
 
 
-def inert(value: Any) -> Any:
+def escape_formula(value: Any) -> Any:
     """A spreadsheet runs a cell that begins with = + - or @, so such text gets an apostrophe. Numbers do not."""
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(value):
         return f"'{value}"

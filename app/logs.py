@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 import orjson
 
-from app.origin import ORIGIN
+from app.request_context import ORIGIN
 from app.settings import Settings
 
 _KEY = re.compile(r"bc_[0-9a-fA-F]{16,}")

@@ -18,18 +18,18 @@ from pathlib import Path
 import numpy as np
 
 from app.forecasting import clock
-from app.forecasting.evidence import Evidence
-from app.forecasting.memory.mixture import fit_mixture, prior_weights
-from app.forecasting.memory.replay import Features, Replay
-from app.forecasting.models.kde_rff import KdeRff
-from app.forecasting.outcome import Outcome
-from app.forecasting.outlook import Layout, Outlook
-from app.forecasting.parts import steps_for
-from app.forecasting.problem import Prediction, Problem
-from app.forecasting.ranking import Ranking
+from app.forecasting.evaluation.outcome import Outcome
+from app.forecasting.fitted import FittedForecast, Layout
+from app.forecasting.history import EventHistory
+from app.forecasting.layouts.parts import steps_for
+from app.forecasting.layouts.ranking import Ranking
+from app.forecasting.models.base import ModelInput, Prediction
+from app.forecasting.models.kde_rff.features import CellFeatures, RollingFeatures
+from app.forecasting.models.kde_rff.mixture import fit_mixture, prior_weights
+from app.forecasting.models.kde_rff.model import KdeRff
 from app.forecasting.settings import ForecastSettings
 from app.services.context import Context
-from app.services.subject import Subject, load_evidence, resolve_subject
+from app.services.forecasts.spec import ForecastSpec, load_event_history, resolve_spec
 from app.settings import Settings
 from app.spatial.units import Coverage
 from benchmarks.measure import ONE_THREAD, REGIONS, measure, print_machine, print_markdown, real_store, target
@@ -82,16 +82,16 @@ LIGHTGBM = {  # the best of six settings on earlier weeks
 
 
 @lru_cache(maxsize=1)
-def evidence_for(home: Path, case: Case) -> Evidence:
-    ctx, subject = Context.open(Settings(home=home)), Subject(crime_type=case.crime_type)
-    return load_evidence(ctx, resolve_subject(ctx, case.region, subject), subject.settings, ctx.now())
+def evidence_for(home: Path, case: Case) -> EventHistory:
+    ctx, subject = Context.open(Settings(home=home)), ForecastSpec(crime_type=case.crime_type)
+    return load_event_history(ctx, resolve_spec(ctx, case.region, subject), subject.settings, ctx.now())
 
 
-def boosted_trees(problem: Problem, replay: Replay) -> Prediction:
+def boosted_trees(problem: ModelInput, replay: RollingFeatures) -> Prediction:
     """LightGBM on the very rows, weights and features that kde-rff learns from, refitted for each week."""
     import lightgbm
 
-    def table(features: Features) -> np.ndarray:
+    def table(features: CellFeatures) -> np.ndarray:
         x, y = (axis[features.cells] for axis in problem.grid.centres)
         return np.vstack([features.maps, features.lags, x, y, features.age], dtype=np.float32).T
 
@@ -114,7 +114,7 @@ def hits_near_edges(outcome: Outcome, ranking: Ranking, boxes: int) -> float:
     return outcome.shares[(box >= 0) & (box < boxes) & (np.minimum(across, along) < EDGE_M)].sum()
 
 
-def without_privacy_floor(problem: Problem, evidence: Evidence) -> Problem:
+def without_privacy_floor(problem: ModelInput, evidence: EventHistory) -> ModelInput:
     """With every event at its exact position, which no product code allows."""
     parts = problem.grid.lattice.subdivided(steps_for(problem.grid.lattice))
     known = (events.known_at(problem.start) for events in (evidence.events, evidence.others))
@@ -129,7 +129,7 @@ def score_week(home: Path, case: Case, weeks_back: int) -> Counter[str]:
     grid, coverage = problem.grid, Coverage.parse(case.coverage)
     scores, moved = Counter({"events": outcome.total}), outcome.moved()
 
-    def score(name: str, outlook: Outlook, layout: Layout = "grid") -> None:
+    def score(name: str, outlook: FittedForecast, layout: Layout = "grid") -> None:
         ranking = outlook.ranking(layout, coverage.area(grid.area, grid.lattice.cell))
         top = ranking.top(coverage, grid.area, grid.lattice.cell)
         scores[name], scores[f"{name} boxes"] = outcome.in_boxes(ranking)[top].sum(), len(top)
@@ -139,11 +139,11 @@ def score_week(home: Path, case: Case, weeks_back: int) -> Counter[str]:
         scores[f"{name} moved at edges"] = hits_near_edges(moved, ranking, len(top))
 
     for name, given in PEERS.items():
-        peer = Outlook.of(problem, ForecastSettings(cell=case.cell, **given))
+        peer = FittedForecast.of(problem, ForecastSettings(cell=case.cell, **given))
         score(name, peer)
         if given["model"] == "count":
             score(f"{name}, free", peer, "free")
-    exact = Outlook.of(without_privacy_floor(problem, evidence), settings)
+    exact = FittedForecast.of(without_privacy_floor(problem, evidence), settings)
     score("exact", exact)
     score("exact, free", exact, "free")
 
@@ -151,7 +151,7 @@ def score_week(home: Path, case: Case, weeks_back: int) -> Counter[str]:
     rng = np.random.default_rng(settings.seed)
     recollection = KdeRff().recall(problem, rng)
     replay, prior = recollection.replay, prior_weights(recollection.replay.components)
-    full = Outlook(problem, KdeRff().forecast(problem, recollection, rng), settings.seed)
+    full = FittedForecast(problem, KdeRff().forecast(problem, recollection, rng), settings.seed)
     score("kde-rff", full)
     score("kde-rff, free", full, "free")
     hottest = round(len(grid) / 100)
@@ -168,7 +168,7 @@ def score_week(home: Path, case: Case, weeks_back: int) -> Counter[str]:
         used = [component.source.partition(":")[0] in allowed for component in replay.components]
         variants[name] = Prediction(fit_mixture(replay.training, prior * [*used, True]) @ replay.now.maps)
     for name, prediction in variants.items():
-        score(name, Outlook(problem, prediction, settings.seed))
+        score(name, FittedForecast(problem, prediction, settings.seed))
     return scores
 
 

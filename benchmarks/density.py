@@ -12,10 +12,10 @@ import numpy as np
 import shapely
 from sklearn.neighbors import KernelDensity
 
-from app.ingest.boundary import read_boundary
+from app.ingest.places.boundary import read_boundary
 from app.spatial.arrays import Floats
 from app.spatial.contours import bands, hotspot_anomaly_index
-from app.spatial.density import SPREAD, Field, Kernel, field_lattice
+from app.spatial.density import SPREAD, DensitySurface, Kernel, field_lattice
 from app.spatial.grid import Lattice
 from app.spatial.levels import Levels
 from app.spatial.territory import Territory
@@ -58,13 +58,15 @@ def main() -> None:
     ground, (x, y), top = city.shape, robberies(city), Levels.parse(top=str(TOP))
     shapely.prepare(ground)
 
-    def surface(side: float, kernel: Kernel = "quartic") -> Field:
-        return Field.estimate(field_lattice(ground, Cell(side, side), 10**7), x, y, BANDWIDTH * SPREAD[kernel], kernel)
+    def surface(side: float, kernel: Kernel = "quartic") -> DensitySurface:
+        return DensitySurface.estimate(
+            field_lattice(ground, Cell(side, side), 10**7), x, y, BANDWIDTH * SPREAD[kernel], kernel
+        )
 
-    def contour(field: Field) -> shapely.Geometry:
+    def contour(field: DensitySurface) -> shapely.Geometry:
         return bands(field, top.of(field, ground), ground)[0]
 
-    def hot_cells(field: Field) -> np.ndarray:
+    def hot_cells(field: DensitySurface) -> np.ndarray:
         values = field.values.ravel()
         return values > np.quantile(values[shapely.intersects_xy(ground, *centres(field.lattice))], 1 - TOP)
 

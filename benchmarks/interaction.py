@@ -110,7 +110,7 @@ def power() -> None:
 def screen() -> None:
     from app.interaction.screen import select_leaders
     from app.services.context import Context
-    from app.services.subject import Subject, load_evidence, resolve_subject
+    from app.services.forecasts.spec import ForecastSpec, load_event_history, resolve_spec
     from app.settings import Settings
 
     with real_store("st-louis") as stack:
@@ -118,8 +118,8 @@ def screen() -> None:
         done = measure(command, stack.environment | ONE_THREAD)
         ctx, quick = Context.open(Settings(home=stack.settings["home"])), []
         for name in ("criminal-homicide", "robbery", "burglary"):
-            subject = Subject(crime_type=name)
-            evidence = load_evidence(ctx, resolve_subject(ctx, "st-louis", subject), subject.settings, ctx.now())
+            subject = ForecastSpec(crime_type=name)
+            evidence = load_event_history(ctx, resolve_spec(ctx, "st-louis", subject), subject.settings, ctx.now())
             began = time.perf_counter()
             leaders = select_leaders(evidence.events, evidence.others, seed=0)
             quick.append([name, ", ".join(leaders), f"{time.perf_counter() - began:.1f}"])

@@ -18,9 +18,9 @@ from pathlib import Path
 
 import numpy as np
 
-from app.forecasting.design import FactoredDesign
-from app.forecasting.fourier import FourierFeatures
-from app.forecasting.solver import fit_poisson
+from app.forecasting.regression.design import FactoredDesign
+from app.forecasting.regression.fourier import FourierFeatures
+from app.forecasting.regression.solver import fit_poisson
 from app.spatial.arrays import Floats
 from benchmarks.measure import ONE_THREAD, measure, print_machine, print_markdown, real_store, target
 from tests.support.stack import BEATCAST
@@ -34,14 +34,14 @@ SAME = 1e-6
 
 def save_problem(home: Path) -> None:
     from app.forecasting import clock
-    from app.forecasting.lags import lagged_kdes
+    from app.forecasting.models.kde_rff_2017.lags import lagged_kdes
     from app.services.context import Context
-    from app.services.subject import Subject, load_evidence, resolve_subject
+    from app.services.forecasts.spec import ForecastSpec, load_event_history, resolve_spec
     from app.settings import Settings
 
     ctx = Context.open(Settings(home=home))
-    subject = Subject.model_validate({"settings": {"cell": "600ft"}})
-    evidence = load_evidence(ctx, resolve_subject(ctx, "portland", subject), subject.settings, ctx.now())
+    subject = ForecastSpec.model_validate({"settings": {"cell": "600ft"}})
+    evidence = load_event_history(ctx, resolve_spec(ctx, "portland", subject), subject.settings, ctx.now())
     problem = evidence.problem(float(evidence.events.until.max()), subject.settings)
     grid, edges = problem.grid, problem.horizon.edges(problem.start, PERIODS)
     cells = np.argsort(-problem.counts(-np.inf, problem.start), kind="stable")[:CELLS]

@@ -11,9 +11,9 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from app.services.context import Context
-from app.services.execution import run_queued_jobs
-from app.services.schedules import HOURLY, ScheduleRequest, put_schedule
-from app.services.tick import tick
+from app.services.forecasts.schedules import HOURLY, ScheduleRequest, put_schedule
+from app.services.jobs.execution import run_queued_jobs
+from app.services.jobs.tick import tick
 from app.settings import Settings
 from benchmarks.measure import print_machine, print_markdown, real_store, target
 

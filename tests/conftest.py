@@ -9,7 +9,7 @@ from fastapi.testclient import TestClient
 from app.api.main import create_app
 from app.cli.main import main
 from app.services.context import Context
-from app.services.keys import create_key
+from app.services.operations.keys import create_key
 from app.settings import Settings
 from tests.support import town as the_town
 from tests.support.servers import DATA, Missing, Postgres, Redis

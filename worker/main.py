@@ -11,8 +11,8 @@ from typing import Any
 from celery import signals
 from celery.beat import EmbeddedService
 
+from app.heartbeat import touch_heartbeat
 from app.logs import configure_logging
-from app.pulse import touch_pulse
 from app.safe_path import use_safe_path_in_children
 from app.services.context import Context
 from worker.runner import LANES, Runner
@@ -29,8 +29,8 @@ def run_worker(ctx: Context, *, concurrency: int = 1, with_beat: bool = False, t
 
     def ready(sender: Any, **_: Any) -> None:
         ctx.waker.start()
-        touch_pulse(ctx.settings, "worker")
-        sender.timer.call_repeatedly(_PULSE_SECONDS, touch_pulse, (ctx.settings, "worker"))
+        touch_heartbeat(ctx.settings, "worker")
+        sender.timer.call_repeatedly(_PULSE_SECONDS, touch_heartbeat, (ctx.settings, "worker"))
         if with_beat:
             # It ignores the setting, and its own scheduler would keep pickles in the working directory.
             EmbeddedService(celery, thread=True, scheduler_cls=celery.conf.beat_scheduler).start()
@@ -58,7 +58,7 @@ def run_worker(ctx: Context, *, concurrency: int = 1, with_beat: bool = False, t
 
 def run_beat(ctx: Context) -> None:
     _prepare(ctx)
-    _on(signals.after_task_publish, lambda **_: touch_pulse(ctx.settings, "beat"))
+    _on(signals.after_task_publish, lambda **_: touch_heartbeat(ctx.settings, "beat"))
     create_celery(ctx, Runner(ctx, 0)).Beat(quiet=True, redirect_stdouts=False).run()
 
 

@@ -16,11 +16,11 @@ from typing import Any, get_args
 
 from app.errors import NotFound, Unavailable
 from app.logs import configure_logging
-from app.services.broker import Lane
 from app.services.context import Context
-from app.services.execution import abandon_job, claim_job, execute_job, hand_back_job
-from app.services.jobs import get_job
-from app.services.leases import LeaseKeeper
+from app.services.jobs.broker import Lane
+from app.services.jobs.execution import abandon_job, claim_job, execute_job, hand_back_job
+from app.services.jobs.leases import LeaseKeeper
+from app.services.jobs.queue import get_job
 from app.settings import Settings
 from app.store.jobs import Job
 

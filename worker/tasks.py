@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from app.errors import Unavailable
-from app.services.broker import RUN_TASK, TICK_TASK, celery_client
 from app.services.context import Context
-from app.services.tick import tick
+from app.services.jobs.broker import RUN_TASK, TICK_TASK, celery_client
+from app.services.jobs.tick import tick
 from worker.runner import Runner
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from starlette.concurrency import run_in_threadpool
 
 from app.errors import Forbidden, Unauthenticated
 from app.services.context import Context
-from app.services.keys import TRUST_SECONDS, authenticate
+from app.services.operations.keys import TRUST_SECONDS, authenticate
 from app.store.keys import Key
 
 SECURITY_SCHEMES = {
@@ -18,7 +18,7 @@ SECURITY_SCHEMES = {
 }
 
 
-class Gate:
+class KeyChecker:
     """Checks keys, asking the store about each at most once in TRUST_SECONDS."""
 
     def __init__(self, ctx: Context) -> None:

@@ -9,14 +9,14 @@ from fastapi.middleware.cors import CORSMiddleware
 
 from app import __version__
 from app.api import pages
-from app.api.auth import Gate
-from app.api.conditional import RenderCache
-from app.api.crowds import Crowds
-from app.api.envelope import Envelope
-from app.api.limits import RateLimiter
+from app.api.auth import KeyChecker
+from app.api.caching import RenderCache
+from app.api.coalescing import RequestCoalescer
+from app.api.middleware import RequestMiddleware
 from app.api.openapi import describe_api
 from app.api.prefix import PathPrefix
 from app.api.problems import install_problem_handlers
+from app.api.rate_limits import RateLimiter
 from app.api.routes import (
     analyses,
     basemap,
@@ -95,15 +95,15 @@ def create_app(ctx: Context | None = None) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False},  # its spans would hold ?api_key=
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.ctx, app.state.gate, app.state.rendered = ctx, Gate(ctx), RenderCache()
-    app.state.limiter, app.state.crowds = RateLimiter(ctx.settings.rate_limit), Crowds()
+    app.state.ctx, app.state.gate, app.state.rendered = ctx, KeyChecker(ctx), RenderCache()
+    app.state.limiter, app.state.crowds = RateLimiter(ctx.settings.rate_limit), RequestCoalescer()
     for routes in ROUTERS:
         app.include_router(routes)
     install_problem_handlers(app)
     describe_api(app)
     _allow_origins(app, ctx.settings.origins)
     app.add_middleware(PathPrefix)
-    app.add_middleware(Envelope, ctx=ctx)
+    app.add_middleware(RequestMiddleware, ctx=ctx)
     return app
 
 

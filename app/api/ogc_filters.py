@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import shapely
 
 from app.errors import InvalidInput, quoted
-from app.services.times import local_instant
+from app.services.parsing import local_instant
 
 
 def parse_bbox(text: str) -> shapely.Geometry:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fastapi import APIRouter, Request, Response
 
-from app.api.conditional import Rendered
+from app.api.caching import Rendered
 from app.errors import NotFound, quoted
 
 _FOLDER = Path(__file__).parents[1] / "dashboard"

@@ -11,7 +11,7 @@ from starlette.types import Message, Receive
 
 from app.errors import InvalidInput, quoted
 from app.services.context import Context
-from app.services.keys import authorize
+from app.services.operations.keys import authorize
 from app.store.keys import Key
 
 REGION = "/v1/regions/{region}"

@@ -44,7 +44,7 @@ def backtest(
 ) -> None:
     """Score models on past periods. --set is for the first --model; -o writes an HTML report."""
     from app.cli.report import backtest_report
-    from app.services.backtests import BacktestRequest, run_backtest
+    from app.services.evaluation.backtests import BacktestRequest, run_backtest
 
     settings = options.settings_from(
         parameters,
@@ -106,8 +106,8 @@ def tune(
     as_json: JsonFlag = False,
 ) -> None:
     """Search for better settings, starting from the schedule's. Running workers take some of the trials."""
-    from app.services.execution import run_job_here
-    from app.services.tunings import TuningRequest, tuning_parameters
+    from app.services.evaluation.tunings import TuningRequest, tuning_parameters
+    from app.services.jobs.execution import run_job_here
 
     what = {"crime_type": crime_type, "horizon": horizon, "shift": shift, "coverage": coverage, "layout": layout}
     budget = {"trials": trials, "minutes": minutes, "periods": periods, "holdout": holdout, "end": end}

@@ -8,7 +8,7 @@ import typer
 from app.cli.console import JsonFlag, RegionArgument, note, opened_store, print_json, print_table, warn
 
 if TYPE_CHECKING:
-    from app.services.covariates import Covariate
+    from app.services.regions.covariates import Covariate
 
 commands = typer.Typer(help="Add, list and remove raster covariates.", no_args_is_help=True)
 Name = Annotated[str, typer.Argument(help="What forecasts give as --covariate.")]
@@ -26,7 +26,7 @@ def add(
     as_json: JsonFlag = False,
 ) -> None:
     """Store the part of a raster that is around the region, or replace one."""
-    from app.services.covariates import put_covariate
+    from app.services.regions.covariates import put_covariate
 
     with opened_store() as ctx:
         added = put_covariate(ctx, region_id=region, name=name, source=file, transform=transform, band=band)
@@ -37,7 +37,7 @@ def add(
 @commands.command("list")
 def list_all(region: RegionArgument, as_json: JsonFlag = False) -> None:
     """List a region's covariates."""
-    from app.services.covariates import list_covariates
+    from app.services.regions.covariates import list_covariates
 
     with opened_store() as ctx:
         found = list_covariates(ctx, region_id=region)
@@ -47,7 +47,7 @@ def list_all(region: RegionArgument, as_json: JsonFlag = False) -> None:
 @commands.command()
 def remove(region: RegionArgument, name: Name) -> None:
     """Remove a covariate that no schedule uses."""
-    from app.services.covariates import delete_covariate
+    from app.services.regions.covariates import delete_covariate
 
     with opened_store() as ctx:
         delete_covariate(ctx, region_id=region, name=name)

@@ -18,7 +18,7 @@ def demo(
 ) -> None:
     """Serve a made-up city from a temporary store. Your own data is not touched."""
     from app.cli.server import free_port, run_server
-    from app.services.demo import CRIME_TYPE, REGION_ID, load_demo
+    from app.services.operations.demo import CRIME_TYPE, REGION_ID, load_demo
 
     if port is None:
         with suppress(InvalidInput):

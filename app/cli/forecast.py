@@ -29,8 +29,8 @@ def forecast(
     output: OutputOption = None,
 ) -> None:
     """Fit a model and print its hotspots as GeoJSON."""
-    from app.services.forecasts import ForecastRequest, make_forecast
-    from app.services.hotspots import Cut, hotspot_collection
+    from app.services.forecasts.on_demand import ForecastRequest, make_forecast
+    from app.services.maps.hotspots import HotspotSelection, hotspot_collection
 
     settings = options.settings_from(
         parameters,
@@ -45,7 +45,7 @@ def forecast(
     request = ForecastRequest.model_validate(
         {"crime_type": crime_type, "horizon": horizon, "shift": shift, "start": start, "settings": settings}
     )
-    cut = Cut.parse(coverage, layout, district, bbox)
+    cut = HotspotSelection.parse(coverage, layout, district, bbox)
     with opened_store() as ctx, progress_bar() as progress:
         made = make_forecast(ctx, region_id=region, request=request, progress=progress)
         hotspots = hotspot_collection(ctx, made, cut)

@@ -32,7 +32,7 @@ def import_files(
     as_json: JsonFlag = False,
 ) -> None:
     """Load events from files. Loading them again adds nothing."""
-    from app.services import imports
+    from app.services.events import imports
 
     with opened_store() as ctx, ExitStack() as stack:
         named = [(path.name, _on_disk(path, stack)) for path in files]

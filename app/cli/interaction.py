@@ -43,7 +43,7 @@ def interaction(
     as_json: JsonFlag = False,
 ) -> None:
     """Test whether events that are close in space are also close in time."""
-    from app.services.interaction import InteractionRequest, interaction_test
+    from app.services.interaction.significance import InteractionRequest, interaction_test
 
     request = InteractionRequest.model_validate(
         {"crime_type": crime_type, "leader": leader, "test": test, "direction": direction}
@@ -82,8 +82,8 @@ def indicators(
     as_json: JsonFlag = False,
 ) -> None:
     """Rank the types that come before the target nearby. The dashboard shows the result."""
-    from app.services.execution import run_job_here
-    from app.services.indicators import KIND, ScreenRequest, screen_parameters
+    from app.services.interaction.indicators import KIND, ScreenRequest, screen_parameters
+    from app.services.jobs.execution import run_job_here
 
     request = ScreenRequest.model_validate(
         {"target": target, "from": since, "to": before, "distance": distance, "time": time}

@@ -20,7 +20,7 @@ def create(
     ] = None,
 ) -> None:
     """Print a new key. It cannot be shown again."""
-    from app.services.keys import create_key
+    from app.services.operations.keys import create_key
 
     with opened_store() as ctx:
         print(create_key(ctx, name=name, scope=scope, region_id=region, rate_limit=rate_limit))
@@ -29,7 +29,7 @@ def create(
 @commands.command("list")
 def list_all(as_json: JsonFlag = False) -> None:
     """List the keys, without their secrets."""
-    from app.services.keys import list_keys
+    from app.services.operations.keys import list_keys
 
     with opened_store() as ctx:
         keys = list_keys(ctx)
@@ -53,7 +53,7 @@ def list_all(as_json: JsonFlag = False) -> None:
 @commands.command()
 def revoke(name_or_id: Annotated[str, typer.Argument(help="As `beatcast key list` shows it.")]) -> None:
     """Revoke a key. No server takes it once this returns."""
-    from app.services.keys import revoke_key
+    from app.services.operations.keys import revoke_key
 
     with opened_store() as ctx:
         key = revoke_key(ctx, name_or_id=name_or_id)

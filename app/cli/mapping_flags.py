@@ -40,7 +40,7 @@ def with_mapping_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def as_flags(mapping: dict[str, Any]) -> str:
-    from app.ingest.names import flag
+    from app.ingest.column_names import flag
 
     named = {name.replace("_", "-"): value for name, value in mapping.items()}
     return " ".join(f"--{name}" if value is True else flag(name, str(value)) for name, value in named.items())

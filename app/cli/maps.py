@@ -35,17 +35,19 @@ def density(
     output: OutputOption = None,
 ) -> None:
     """Print smooth density contours as GeoJSON."""
-    from app.services.density import UNGUARDED, Drawing, event_density, forecast_density
+    from app.services.maps.density import ADMIN_LIMITS, ContourOptions, event_density, forecast_density
     from app.spatial.levels import Levels
 
-    drawing = Drawing(Levels.parse(top, percentiles, values, levels, breaks), kernel, bandwidth, neighbours, cell)
+    drawing = ContourOptions(
+        Levels.parse(top, percentiles, values, levels, breaks), kernel, bandwidth, neighbours, cell
+    )
     with opened_store() as ctx:
         if forecast_id is None:
             drawn = event_density(
                 ctx,
                 region_id=region,
                 drawing=drawing,
-                limits=UNGUARDED,
+                limits=ADMIN_LIMITS,
                 crime_type=crime_type,
                 since=since,
                 before=before,
@@ -53,11 +55,11 @@ def density(
                 officer_initiated=officer_initiated,
             )
         else:
-            from app.services.forecasts import get_forecast
+            from app.services.forecasts.on_demand import get_forecast
 
             _refuse_beside_forecast(crime_type != "all", since, before, shift, officer_initiated)
             forecast = get_forecast(ctx, region_id=region, forecast_id=forecast_id)
-            drawn = forecast_density(ctx, forecast, drawing, UNGUARDED)
+            drawn = forecast_density(ctx, forecast, drawing, ADMIN_LIMITS)
     facts = drawn["density"]
     note(
         f"{facts['event_count']:,.0f} events from {facts['from']} to {facts['to']}, "
@@ -82,13 +84,14 @@ def export(
     crs: Annotated[str, typer.Option(help="Of the file.")] = "EPSG:4326",
 ) -> None:
     """Write every cell of a forecast, with NIJ's hotspot and area fields."""
-    from app.services.exports import grid_file, parse_crs
-    from app.services.forecasts import ForecastRequest, get_forecast, make_forecast
-    from app.services.hotspots import Cut
+    from app.services.forecasts.on_demand import ForecastRequest, get_forecast, make_forecast
+    from app.services.maps.exports import grid_file
+    from app.services.maps.hotspots import HotspotSelection
+    from app.spatial.crs import parse_crs_code
 
     if (suffix := output.suffix.lower()) not in (".gpkg", ".zip"):
         raise InvalidInput("Name the output FILE.gpkg for a GeoPackage, or FILE.zip for a zipped shapefile.")
-    cut, system = Cut.parse(coverage), parse_crs(crs)
+    cut, system = HotspotSelection.parse(coverage), parse_crs_code(crs)
     with opened_store() as ctx, progress_bar() as progress:
         if forecast_id is None:
             subject = {"crime_type": crime_type, "horizon": horizon, "shift": shift, "start": start}

@@ -16,7 +16,7 @@ BackupFile = Annotated[Path, typer.Argument(metavar="FILE", dir_okay=False, help
 @commands.command()
 def backup(file: BackupFile) -> None:
     """Write the whole store to a new file. The service may keep running."""
-    from app.services.backups import back_up
+    from app.services.operations.backups import back_up
 
     with opened_store() as ctx, progress_bar() as progress:
         back_up(ctx, path=file, progress=progress)
@@ -26,7 +26,7 @@ def backup(file: BackupFile) -> None:
 @commands.command()
 def restore(file: BackupFile) -> None:
     """Fill an empty store, embedded or PostGIS, from a backup."""
-    from app.services import backups
+    from app.services.operations import backups
 
     with opened_store() as ctx, progress_bar() as progress:
         rows = backups.restore(ctx, path=file, progress=progress)
@@ -36,7 +36,7 @@ def restore(file: BackupFile) -> None:
 @commands.command()
 def move() -> None:
     """Copy the embedded store in BEATCAST_HOME into the empty PostGIS database at BEATCAST_DATABASE_URL."""
-    from app.services.backups import move_embedded
+    from app.services.operations.backups import move_embedded
 
     with opened_store() as ctx, progress_bar() as progress:
         rows = move_embedded(ctx, progress=progress)
@@ -50,7 +50,7 @@ def audit(
     as_json: JsonFlag = False,
 ) -> None:
     """List administrative changes, newest first."""
-    from app.services.audit import list_audit
+    from app.services.operations.audit import list_audit
 
     with opened_store() as ctx:
         entries = list_audit(ctx, region_id=region, limit=limit)

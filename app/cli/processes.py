@@ -44,7 +44,7 @@ def beat() -> None:
 
 def migrate() -> None:
     """Bring the store up to date. Every other command does this too when it starts."""
-    from app.services.health import schema_revision
+    from app.services.operations.health import schema_revision
 
     with opened_store() as ctx:
         note(f"The store is at schema {schema_revision(ctx)}.")
@@ -52,8 +52,8 @@ def migrate() -> None:
 
 def alive(role: Literal["worker", "beat"]) -> None:
     """Exit with 0 if a worker or a beat is running with this BEATCAST_HOME. For health checks."""
-    from app.pulse import has_pulse
+    from app.heartbeat import has_heartbeat
     from app.settings import load_settings
 
-    if not has_pulse(load_settings(), role):
+    if not has_heartbeat(load_settings(), role):
         raise BeatcastError(f"No {role} has given a sign of life here lately.")

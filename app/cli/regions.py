@@ -26,8 +26,8 @@ def add(
     as_json: JsonFlag = False,
 ) -> None:
     """Add a region from its boundary."""
-    from app.ingest.layers import packed
-    from app.services.regions import put_region
+    from app.ingest.formats.layers import packed
+    from app.services.regions.regions import put_region
 
     with opened_store() as ctx:
         added = put_region(
@@ -57,7 +57,7 @@ def add(
 @commands.command("list")
 def list_all(as_json: JsonFlag = False) -> None:
     """List the regions, and how fresh their feeds are."""
-    from app.services.regions import describe_region, list_regions
+    from app.services.regions.regions import describe_region, list_regions
 
     with opened_store() as ctx:
         regions = [describe_region(ctx, region_id=region.id) for region in list_regions(ctx)]
@@ -74,7 +74,7 @@ def group(
     types: Annotated[list[str], typer.Argument(help="The event types in it.")],
 ) -> None:
     """Name a group of event types, to be forecast as one."""
-    from app.services.crime_types import put_group
+    from app.services.regions.crime_types import put_group
 
     with opened_store() as ctx:
         added = put_group(ctx, region_id=region, name=name, types=types)
@@ -84,7 +84,7 @@ def group(
 @commands.command()
 def remove(region: RegionArgument, yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False) -> None:
     """Remove a region with all its events, forecasts and keys."""
-    from app.services.regions import remove_region
+    from app.services.regions.regions import remove_region
 
     if not yes:
         typer.confirm(f"Erase {region} and all its events?", abort=True, err=True)

@@ -14,7 +14,7 @@ def restrict(
     as_json: JsonFlag = False,
 ) -> None:
     """Hide crime types from read keys."""
-    from app.services.restrictions import delete_restriction, list_restrictions, put_restriction
+    from app.services.regions.restrictions import delete_restriction, list_restrictions, put_restriction
 
     with opened_store() as ctx:
         for name in types or []:

@@ -14,7 +14,7 @@ import uvicorn
 
 from app.errors import InvalidInput
 from app.safe_path import use_safe_path_in_children
-from app.services.broker import check_broker_url
+from app.services.jobs.broker import check_broker_url
 from app.settings import Settings
 
 _STOP_SECONDS = 15

@@ -16,7 +16,7 @@ Name = Annotated[str, typer.Argument(help="What the system gives as ?source= or 
 @with_mapping_flags
 def add(region: RegionArgument, name: Name, mapping: Mapping) -> None:
     """Save a source, or replace it."""
-    from app.services.sources import put_source
+    from app.services.events.sources import put_source
 
     with opened_store() as ctx:
         source = put_source(ctx, region_id=region, name=name, mapping=mapping)
@@ -26,7 +26,7 @@ def add(region: RegionArgument, name: Name, mapping: Mapping) -> None:
 @commands.command("list")
 def list_all(region: RegionArgument, as_json: JsonFlag = False) -> None:
     """List a region's saved sources."""
-    from app.services.sources import list_sources
+    from app.services.events.sources import list_sources
 
     with opened_store() as ctx:
         found = list_sources(ctx, region_id=region)
@@ -38,7 +38,7 @@ def list_all(region: RegionArgument, as_json: JsonFlag = False) -> None:
 @commands.command()
 def remove(region: RegionArgument, name: Name) -> None:
     """Forget a source's mapping. Its events stay."""
-    from app.services.sources import delete_source
+    from app.services.events.sources import delete_source
 
     with opened_store() as ctx:
         delete_source(ctx, region_id=region, name=name)
@@ -49,7 +49,7 @@ def erase(
     region: RegionArgument, name: Name, yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False
 ) -> None:
     """Erase all of a source's events, to load them afresh. Its mapping and past forecasts stay."""
-    from app.services.sources import erase_source_events
+    from app.services.events.sources import erase_source_events
 
     if not yes:
         typer.confirm(f"Erase all events of {name} in {region}?", abort=True, err=True)

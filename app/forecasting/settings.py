@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from app.errors import InvalidInput, field_problems, quoted
 from app.forecasting.models import DEFAULT_MODEL, MODELS, TAKE_COVARIATES
-from app.forecasting.problem import Model
+from app.forecasting.models.base import Model
 from app.spatial.units import Cell
 
 

@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass
 
 from app.errors import quoted
-from app.ingest import names
+from app.ingest import column_names
 from app.ingest.cells import NO, YES, filled, is_null, is_number, mostly, number
+from app.ingest.column_names import key
 from app.ingest.mapping import NO_COLUMN, Mapping
-from app.ingest.names import key
 from app.ingest.report import Rejected
 from app.ingest.table import Cells, Table
 
@@ -19,15 +19,15 @@ _MARK_NAMES = {
 
 
 def id_columns(header: list[str], stated: str | None) -> tuple[int, ...]:
-    if stated and "," in stated and names.find(header, stated) is None:
-        return tuple(names.require(header, part.strip(), "id") for part in stated.split(","))
+    if stated and "," in stated and column_names.find(header, stated) is None:
+        return tuple(column_names.require(header, part.strip(), "id") for part in stated.split(","))
     return () if (index := optional_column(header, stated, "id", "id")) is None else (index,)
 
 
 def optional_column(header: list[str], stated: str | None, field: str, usual: str) -> int | None:
     """The one that the user names, or else the one whose whole name matches `usual`."""
     if stated is not None:
-        return None if stated == NO_COLUMN else names.require(header, stated, field)
+        return None if stated == NO_COLUMN else column_names.require(header, stated, field)
     # `_id` and `:id` are a portal's row numbers, which the next export gives to other rows.
     return next((i for i, name in enumerate(header) if name[:1] not in "_:" and re.fullmatch(usual, key(name))), None)
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from app.errors import quoted
 from app.event import DERIVED, NOWHERE, Amendment, Event, Reopening, Retirement
-from app.ingest import eido
 from app.ingest.cells import is_null
+from app.ingest.formats import eido
 from app.ingest.mapping import Mapping
 from app.ingest.pipeline import Batch, Checker, checked_id
 from app.ingest.report import Rejected, Rejection

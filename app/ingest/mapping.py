@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, field_validator, model_validator
 
 from app.errors import InvalidInput, quoted
-from app.ingest.dates import ClockFormat
+from app.ingest.times.dates import ClockFormat
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
 NO_COLUMN = "none"

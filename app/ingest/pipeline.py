@@ -16,7 +16,7 @@ import numpy as np
 from app.errors import quoted
 from app.event import DERIVED, Event, Precision, Reversal, slug
 from app.ingest.cells import is_null
-from app.ingest.places import better_reading, row_faults
+from app.ingest.places.reader import better_reading, row_faults
 from app.ingest.plan import Plan
 from app.ingest.report import Rejected, Rejection
 from app.ingest.table import Cells, Row, Table

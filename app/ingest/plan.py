@@ -6,15 +6,16 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from app.errors import quoted
-from app.ingest import names, time_columns
+from app.ingest import column_names
 from app.ingest.cells import filled
 from app.ingest.columns import Mark, choose_mark, id_columns, optional_column, passed_over_marks
 from app.ingest.mapping import NO_COLUMN, DateOrder, Mapping
-from app.ingest.place_columns import choose_place
-from app.ingest.places import PlaceReader
+from app.ingest.places.columns import choose_place
+from app.ingest.places.reader import PlaceReader
 from app.ingest.table import Table
-from app.ingest.time_formats import History, clock_format, no_history
-from app.ingest.times import PrecisionRule, TimeColumns, TimeReader
+from app.ingest.times import columns as time_columns
+from app.ingest.times.inference import History, clock_format, no_history
+from app.ingest.times.reader import PrecisionRule, TimeColumns, TimeReader
 from app.ingest.type_column import choose_type
 from app.spatial.territory import Territory
 
@@ -93,17 +94,17 @@ def make_plan(
 
     def optional_time(stated: str | None, field: str, own_name: str) -> TimeColumns | None:
         if stated is None:
-            return None if (index := names.find(header, own_name)) is None else TimeColumns((index,))
+            return None if (index := column_names.find(header, own_name)) is None else TimeColumns((index,))
         return None if stated == NO_COLUMN else time_columns.named_time(table, stated, field)
 
-    tidy = names.find(header, "occurred_at") is not None  # the product's own names, which need no guessing
+    tidy = column_names.find(header, "occurred_at") is not None  # the product's own names, which need no guessing
     if mapping.time or tidy:
         time = time_columns.named_time(table, mapping.time or "occurred_at", "time")
     else:
         time = time_columns.choose_time(table, zone)
     place = choose_place(table, mapping, territory)
-    if mapping.type or (tidy and names.find(header, "type") is not None):
-        kind: int | None = names.require(header, mapping.type or "type", "type")
+    if mapping.type or (tidy and column_names.find(header, "type") is not None):
+        kind: int | None = column_names.require(header, mapping.type or "type", "type")
     else:
         taken = {*time.date, *time.clock, *place.columns}
         kind = choose_type(table, taken, has_default=bool(mapping.default_type), history=history)
@@ -113,7 +114,7 @@ def make_plan(
 
     until = optional_time(mapping.until, "until", "occurred_until")
     guessed = None if until or mapping.until else time_columns.range_end(table, time)
-    if guessed and re.search("call|dispatch|unit", names.key(time_columns.label(header, guessed))):
+    if guessed and re.search("call|dispatch|unit", column_names.key(time_columns.label(header, guessed))):
         guessed = None  # when the call was closed, which is not when the event may have happened
     until = None if until == time else until or guessed
     updated = optional_time(mapping.updated, "updated", "updated_at")
@@ -130,7 +131,7 @@ def make_plan(
         type=kind,
         default_type=mapping.default_type,
         id=event_id,
-        source=names.find(header, "source") if tidy else None,
+        source=column_names.find(header, "source") if tidy else None,
         until=reader(until, 1) if until else None,
         reads_ranges=mapping.until != NO_COLUMN,
         drop_bad_ends=mapping.drop_bad_ends or guessed is not None,
@@ -152,9 +153,9 @@ def add_absent_columns(table: Table, saved: Mapping) -> None:
     marks = [text.partition("=")[0] for text in (saved.cancelled, saved.officer_initiated, saved.reversal) if text]
     kind = [saved.type] if saved.type and saved.default_type else []
     date, *clock = split(saved.time) or [""]
-    clock = clock if names.find(header, date) is not None else []
+    clock = clock if column_names.find(header, date) is not None else []
     for name in (*clock, *kind, *split(saved.until), *split(saved.updated), *split(saved.id), *marks):
-        if name != NO_COLUMN and names.find(header, name) is None:
+        if name != NO_COLUMN and column_names.find(header, name) is None:
             table.add_column(name)
             if name in (*clock, *kind):
                 table.warnings.append(f"No record has {quoted(name)}, so it is taken as blank.")

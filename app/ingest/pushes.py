@@ -10,14 +10,14 @@ from zoneinfo import ZoneInfo
 
 from app.errors import InvalidInput, TooLarge
 from app.ingest.eido_updates import eido_mapping, holds_eido
+from app.ingest.formats.records import read_json
+from app.ingest.formats.text import open_text
 from app.ingest.mapping import Mapping
 from app.ingest.plan import Plan, add_absent_columns, make_plan
-from app.ingest.records import read_json
 from app.ingest.report import Rejected, Rejection
 from app.ingest.table import Reading, Row, Table
-from app.ingest.text import open_text
-from app.ingest.time_formats import ENOUGH_TIMES, History, OrderEvidence, Survey, no_history, stored_precision
-from app.ingest.times import MIDNIGHT, PrecisionRule, TimeReader
+from app.ingest.times.inference import ENOUGH_TIMES, History, OrderEvidence, Survey, no_history, stored_precision
+from app.ingest.times.reader import MIDNIGHT, PrecisionRule, TimeReader
 from app.spatial.territory import Territory
 
 _OWN_NAMES = frozenset(["occurred_at", "type", "lon", "lat"])

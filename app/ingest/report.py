@@ -22,7 +22,7 @@ class Rejected(Exception):
 
 
 @dataclass
-class Report:
+class IngestReport:
     received: int = 0
     created: int = 0
     updated: int = 0
@@ -65,7 +65,7 @@ class Summary:
 
 
 @dataclass
-class ImportReport(Report):
+class ImportReport(IngestReport):
     dry_run: bool = False
     files: list[FileReading] = field(default_factory=list)
     preview: list[dict[str, Any]] = field(default_factory=list)  # the first events of a dry run, in local time

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from app.errors import quoted
 from app.event import slug
-from app.ingest import names
+from app.ingest import column_names
 from app.ingest.cells import filled, is_null, mostly
 from app.ingest.plan import Plan
 from app.ingest.report import Rejected
 from app.ingest.table import Cells, Table
-from app.ingest.time_columns import holds_dates
+from app.ingest.times.columns import holds_dates
 
 _ROWS_KEPT = 100_000  # of a larger file, a share of the ids is followed and the counts are estimates
 _MAX_CANDIDATES = 4
@@ -34,7 +34,7 @@ class _Row(NamedTuple):
 def incident_columns(table: Table, plan: Plan) -> list[int]:
     """The columns that may number incidents, the likeliest first. Needs the table's sample."""
     used = {plan.type, *plan.id, *plan.place.columns, *plan.time.columns.date, *plan.time.columns.clock}
-    used.update(index for x, y, _ in names.axis_pairs(table.header) for index in (x, y))
+    used.update(index for x, y, _ in column_names.axis_pairs(table.header) for index in (x, y))
     found = []
     for index, name in enumerate(table.header):
         values = filled(table.column(index))
@@ -127,4 +127,4 @@ def _counted(count: int, scale: int) -> str:
 
 
 def _id_flag(table: Table, columns: tuple[int, ...]) -> str:
-    return names.flag("id", ",".join(table.header[index] for index in columns))
+    return column_names.flag("id", ",".join(table.header[index] for index in columns))

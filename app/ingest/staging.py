@@ -9,20 +9,20 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from app.errors import BeatcastError, InvalidInput, quoted
-from app.ingest import time_columns
-from app.ingest.archives import Unpacker
 from app.ingest.cells import filled, number
+from app.ingest.column_names import roles_named
 from app.ingest.eido_updates import eido_mapping, holds_eido
-from app.ingest.formats import read_tables
-from app.ingest.header import check_header
+from app.ingest.formats.archives import Unpacker
+from app.ingest.formats.detection import read_tables
+from app.ingest.formats.header import check_header
 from app.ingest.mapping import Mapping
-from app.ingest.names import roles_named
-from app.ingest.place_columns import check_reading
+from app.ingest.places.columns import check_reading
 from app.ingest.plan import Plan, add_absent_columns, make_plan
 from app.ingest.report import Rejected
 from app.ingest.shared_ids import incident_columns
 from app.ingest.table import Cells, Row, Table
-from app.ingest.time_formats import (
+from app.ingest.times.columns import holds_dates, time_warnings
+from app.ingest.times.inference import (
     MANY_TIMES,
     History,
     OrderEvidence,
@@ -31,9 +31,9 @@ from app.ingest.time_formats import (
     no_history,
     precision_rule,
 )
-from app.ingest.times import MIDNIGHT, TimeColumns, TimeReader, clock_text
+from app.ingest.times.reader import MIDNIGHT, TimeColumns, TimeReader, clock_text
+from app.ingest.times.zones import check_zone, written_offset
 from app.ingest.type_column import holds_ids
-from app.ingest.zones import check_zone, written_offset
 from app.spatial.territory import Territory
 
 _TELL_EVERY = 20_000  # rows
@@ -150,13 +150,13 @@ def _stage(
     if not mapping.timezone and not mapping.ignore_offsets:
         check_zone(table, plan.time)
     if not mapping.time:
-        table.warnings += time_columns.time_warnings(table, plan.time, dates_only=not surveys[0].has_clock)
+        table.warnings += time_warnings(table, plan.time, dates_only=not surveys[0].has_clock)
     table.warnings += _column_warnings(table, plan, mapping)
 
     other_dates = OrderEvidence()
     if surveys[0].evidence.doubtful and not surveys[0].evidence.only:
         for index in range(len(table.header)):
-            if time_columns.holds_dates(table, index):
+            if holds_dates(table, index):
                 Survey(TimeReader(TimeColumns((index,)), "", zone, zone), other_dates).see(table.sample)
     incidents = [] if mapping.id else incident_columns(table, plan)
     offset = written_offset(table, plan.time)

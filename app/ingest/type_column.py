@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 from app.errors import InvalidInput, quoted
 from app.event import slug
-from app.ingest import names
+from app.ingest import column_names
 from app.ingest.cells import NO, YES, filled, is_null, is_number, mostly
-from app.ingest.names import BARE_TYPE_WORDS, KIND_WORDS, SUBJECT_WORDS, bare_key, key
+from app.ingest.column_names import BARE_TYPE_WORDS, KIND_WORDS, SUBJECT_WORDS, bare_key, key
 from app.ingest.table import Table
-from app.ingest.time_columns import holds_dates
-from app.ingest.time_formats import History, no_history
+from app.ingest.times.columns import holds_dates
+from app.ingest.times.inference import History, no_history
 
 _DETAIL = r"description|descripcion|descricao|descript|descr|desc|name|text|literal|subcategory|subtype|general"
 _WHICH = r"(?:primary|final|main|major|highest|parent)?"
@@ -66,7 +66,11 @@ def choose_type(table: Table, taken: set[int], *, has_default: bool, history: Hi
     candidates = _as_stored(table, list(ranks), history)
     words = [index for index in candidates if index not in coded]
     merits = {
-        index: (names.is_in_list(table.header[index]), _is_behind(table, index, index in coded, words), ranks[index])
+        index: (
+            column_names.is_in_list(table.header[index]),
+            _is_behind(table, index, index in coded, words),
+            ranks[index],
+        )
         for index in candidates
     }
     found = _broadest(table, [index for index in candidates if merits[index] == min(merits.values())])
@@ -75,13 +79,13 @@ def choose_type(table: Table, taken: set[int], *, has_default: bool, history: Hi
     if has_default and not found:
         return None
     if choices := found or likely:
-        flags = [names.flag("type", table.header[index]) for index in choices]
+        flags = [column_names.flag("type", table.header[index]) for index in choices]
         hint = "".join(_examples(table, index) for index in choices[:6])
         hint += "" if found else " If none does, give every event one type with --default-type NAME."
-        raise names.unclear("event type", "type", flags, hint)
+        raise column_names.unclear("event type", "type", flags, hint)
     raise InvalidInput(
         "No column is named as an event type. Name it with --type COLUMN, or give every event one type with "
-        f"--default-type NAME. The columns: {names.listed(table.header)}.",
+        f"--default-type NAME. The columns: {column_names.listed(table.header)}.",
         field="type",
     )
 
@@ -174,4 +178,4 @@ def _broadest(table: Table, rivals: list[int]) -> list[int]:
 
 def _examples(table: Table, index: int) -> str:
     common = [value for value, _ in Counter(filled(table.column(index))).most_common(3)]
-    return f" {quoted(table.header[index])} has {names.listed(common)}."
+    return f" {quoted(table.header[index])} has {column_names.listed(common)}."

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from app.interaction.pairs import in_order, lagged_pairs, longest_span
 from app.interaction.patterns import DAY, Pairing, tiles
-from app.interaction.shuffles import Orders, Report, unwatched
+from app.interaction.permutations import Permutations, ProgressCallback, ignore_progress
 from app.spatial.arrays import Floats, Ints
 from app.spatial.units import METRES
 
@@ -113,7 +113,9 @@ class KernelSums:
     at_any_time: Floats  # the same row, averaged over all the targets' times
 
 
-def kernel_sums(pairing: Pairing, bandwidths: Bandwidths, orders: Orders, report: Report = unwatched) -> KernelSums:
+def kernel_sums(
+    pairing: Pairing, bandwidths: Bandwidths, orders: Permutations, report: ProgressCallback = ignore_progress
+) -> KernelSums:
     """The sums for a batch of permutations.
 
     With two types, the leading events keep their times, so one table of (target, time) serves every permutation. With
@@ -148,7 +150,9 @@ def _tables(pairing: Pairing, bandwidth: float, kernel: TimeKernel) -> Iterator[
         yield rows, order[columns], space, kernel.sums(space.T, partners.t[columns], last[columns])
 
 
-def _joint_of_one_type(pairing: Pairing, bandwidths: Bandwidths, orders: Orders, report: Report) -> Floats:
+def _joint_of_one_type(
+    pairing: Pairing, bandwidths: Bandwidths, orders: Permutations, report: ProgressCallback
+) -> Floats:
     total, longest = np.zeros(orders.shape[1]), longest_span(pairing)
     for i, j, distance, lags in lagged_pairs(pairing, REACH * bandwidths.space, orders, report):
         # Single precision is several times faster, and each batch is short enough for it.

@@ -7,7 +7,13 @@ import numpy as np
 
 from app.interaction.pairs import close_pairs, pairs_within
 from app.interaction.patterns import Pairing
-from app.interaction.shuffles import Orders, Report, over_deals, p_value, unwatched
+from app.interaction.permutations import (
+    Permutations,
+    ProgressCallback,
+    ignore_progress,
+    p_value,
+    permutation_distribution,
+)
 from app.spatial.arrays import Floats
 
 FEWEST_EXPECTED = 5  # pairs; with fewer, the excess risk is too noisy to report
@@ -40,13 +46,13 @@ def count_pairs(
     lags: Sequence[float] | Floats,
     permutations: int,
     rng: np.random.Generator,
-    report: Report = unwatched,
+    report: ProgressCallback = ignore_progress,
 ) -> PairCounts:
     """Counts close pairs at every distance (metres) and lag (seconds), as observed and in each permutation."""
     radii, windows = np.unique(np.asarray(distances, float)), np.unique(np.asarray(lags, float))
     in_space = np.zeros(len(radii))
 
-    def count(orders: Orders, report: Report) -> Floats:
+    def count(orders: Permutations, report: ProgressCallback) -> Floats:
         table = np.zeros((orders.shape[1], len(radii), len(windows)))
         in_space[:] = 0
         for distance, pair, deal, lag in close_pairs(pairing, radii[-1], windows[-1], orders, report):
@@ -58,7 +64,7 @@ def count_pairs(
             np.add.at(table.ravel(), cell, 1.0)
         return table.cumsum(axis=1).cumsum(axis=2)
 
-    dealt = over_deals(count, len(pairing.targets), permutations, rng, report)
+    dealt = permutation_distribution(count, len(pairing.targets), permutations, rng, report)
     in_time = np.array([pairs_within(pairing, window) for window in windows], float)
     return PairCounts(radii, windows, dealt, in_space.cumsum(), in_time, pairing.size)
 

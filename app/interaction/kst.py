@@ -6,7 +6,13 @@ import numpy as np
 
 from app.interaction.kernels import Bandwidths, kernel_sums, time_margins
 from app.interaction.patterns import Pairing
-from app.interaction.shuffles import Orders, Report, over_deals, p_value, unwatched
+from app.interaction.permutations import (
+    Permutations,
+    ProgressCallback,
+    ignore_progress,
+    p_value,
+    permutation_distribution,
+)
 from app.spatial.arrays import Floats
 
 _NO_PAIRS = 1e-3  # kernel-weighted pairs; less than this is only rounding and the kernels' far tails
@@ -22,7 +28,11 @@ class Kst:
 
 
 def kst(
-    pairing: Pairing, bandwidths: Bandwidths, permutations: int, rng: np.random.Generator, report: Report = unwatched
+    pairing: Pairing,
+    bandwidths: Bandwidths,
+    permutations: int,
+    rng: np.random.Generator,
+    report: ProgressCallback = ignore_progress,
 ) -> Kst:
     """For n targets i, q and m partners j, r:
 
@@ -35,7 +45,7 @@ def kst(
     time_rows, time_columns = time_margins(pairing, bandwidths.time)
     found = []
 
-    def centred(orders: Orders, report: Report) -> Floats:
+    def centred(orders: Permutations, report: ProgressCallback) -> Floats:
         sums = kernel_sums(pairing, bandwidths, orders, report)
         found.append(sums)
         rows = np.array([sums.space_rows @ time_rows[order] for order in orders.T])
@@ -45,7 +55,7 @@ def kst(
             columns = sums.space_columns @ time_columns
         return sums.joint - rows / m - columns / n + sums.space_rows.sum() * time_rows.sum() / (n * m)
 
-    values = over_deals(centred, n, permutations, rng, report)
+    values = permutation_distribution(centred, n, permutations, rng, report)
     sums = found[0]
     space, time = sums.space_rows.sum(), time_rows.sum()
     chance, expected = 0.0, space * time / (n * m)

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from app.errors import NotEnoughData
 from app.interaction.kernels import REACH, Bandwidths, gaussian
 from app.interaction.patterns import DAY, Pattern
+from app.interaction.permutations import ProgressCallback, ignore_progress, progress_of_part
 from app.interaction.screen import FEWEST_EVENTS, screen
-from app.interaction.shuffles import Report, stretch, unwatched
 from app.spatial.arrays import Floats, Ints, Mask
 from app.spatial.grid import Grid
 from app.spatial.kernels import gaussian_sum
@@ -32,7 +32,7 @@ _INVERSE_PENALTIES = (0.003, 0.01, 0.03, 0.1, 1.0)
 
 
 @dataclass(frozen=True)
-class Scored:
+class ModelScores:
     """One model's coefficients, and its receiver operating characteristic (ROC) on the held-out periods."""
 
     offered: list[str]
@@ -47,7 +47,7 @@ class Validation:
     side: float
     period: float
     positives: int  # held-out rows with a target event
-    models: dict[str, Scored]
+    models: dict[str, ModelScores]
 
 
 def validate(
@@ -57,7 +57,7 @@ def validate(
     bandwidths: Bandwidths,
     permutations: int,
     seed: int,
-    report: Report = unwatched,
+    report: ProgressCallback = ignore_progress,
 ) -> Validation:
     """Trains on the first three quarters of the periods and scores on the rest.
 
@@ -79,7 +79,7 @@ def validate(
 
     cut = float(starts[split])
     earlier = {name: None if leaders is None else leaders.before(cut) for name, leaders in candidates.items()}
-    ranked = screen(targets.before(cut), earlier, bandwidths, permutations, seed, stretch(report, 0, 0.7))
+    ranked = screen(targets.before(cut), earlier, bandwidths, permutations, seed, progress_of_part(report, 0, 0.7))
     names = sorted(indicator.name for indicator in ranked)
     features = np.empty((len(rows), len(names)), np.float32)
     for column, name in enumerate(names):
@@ -88,16 +88,16 @@ def validate(
     features -= features[is_training].mean(axis=0)
     features /= np.maximum(features[is_training].std(axis=0), 1e-6)
 
-    def lasso(offered: list[str]) -> Scored:
+    def lasso(offered: list[str]) -> ModelScores:
         x = features[:, [names.index(name) for name in offered]]
         weights = _fit(x[is_training], y[is_training]) if offered else np.zeros(0)
         kept = {offered[i]: float(weights[i]) for i in np.argsort(-weights) if weights[i]}
-        return Scored(offered, kept, *_roc(y[~is_training], x[~is_training] @ weights))
+        return ModelScores(offered, kept, *_roc(y[~is_training], x[~is_training] @ weights))
 
     models = {
         "kst_lasso": lasso([indicator.name for indicator in ranked if indicator.selected]),
         "lasso": lasso(names),
-        "count": Scored([], {}, *_roc(y[~is_training], labels[:split].sum(axis=0)[held_out % len(grid)])),
+        "count": ModelScores([], {}, *_roc(y[~is_training], labels[:split].sum(axis=0)[held_out % len(grid)])),
     }
     return Validation(cut, side, period, int(labels[split:].sum()), models)
 

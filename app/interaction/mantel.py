@@ -7,7 +7,13 @@ import numpy as np
 from app.interaction.kernels import Bandwidths, kernel_sums, time_margins
 from app.interaction.pairs import lagged_pairs
 from app.interaction.patterns import Pairing
-from app.interaction.shuffles import Orders, Report, over_deals, p_value, unwatched
+from app.interaction.permutations import (
+    Permutations,
+    ProgressCallback,
+    ignore_progress,
+    p_value,
+    permutation_distribution,
+)
 from app.spatial.arrays import Floats
 
 
@@ -17,11 +23,13 @@ class Mantel:
     p_value: float
 
 
-def mantel(pairing: Pairing, permutations: int, rng: np.random.Generator, report: Report = unwatched) -> Mantel:
+def mantel(
+    pairing: Pairing, permutations: int, rng: np.random.Generator, report: ProgressCallback = ignore_progress
+) -> Mantel:
     """The classical test, on distances and absolute time lags. It has no direction, and every pair counts."""
     space, time = np.zeros((2, 2))
 
-    def products(orders: Orders, report: Report) -> Floats:
+    def products(orders: Permutations, report: ProgressCallback) -> Floats:
         total = np.zeros(orders.shape[1])
         space[:] = time[:] = 0
         for _, _, distance, signed in lagged_pairs(pairing, np.inf, orders, report):
@@ -32,21 +40,27 @@ def mantel(pairing: Pairing, permutations: int, rng: np.random.Generator, report
             time[:] += lags[:, 0].sum(), lags[:, 0] @ lags[:, 0]
         return total
 
-    return _correlated(over_deals(products, len(pairing.targets), permutations, rng, report), space, time, pairing.size)
+    return _correlated(
+        permutation_distribution(products, len(pairing.targets), permutations, rng, report), space, time, pairing.size
+    )
 
 
 def kernel_mantel(
-    pairing: Pairing, bandwidths: Bandwidths, permutations: int, rng: np.random.Generator, report: Report = unwatched
+    pairing: Pairing,
+    bandwidths: Bandwidths,
+    permutations: int,
+    rng: np.random.Generator,
+    report: ProgressCallback = ignore_progress,
 ) -> Mantel:
     """The test on Gaussian kernels of distance and lag. It is the KST test without the centring."""
     n, space = len(pairing.targets), np.zeros(2)
 
-    def products(orders: Orders, report: Report) -> Floats:
+    def products(orders: Permutations, report: ProgressCallback) -> Floats:
         sums = kernel_sums(pairing, bandwidths, orders, report)
         space[:] = sums.space_rows.sum(), sums.space_squares
         return sums.joint
 
-    joint = over_deals(products, n, permutations, rng, report)
+    joint = permutation_distribution(products, n, permutations, rng, report)
     # The square of a Gaussian kernel is a narrower one.
     time = np.array([time_margins(pairing, bandwidths.time / narrower)[0].sum() for narrower in (1, np.sqrt(2))])
     if not pairing.one_type:

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.interaction.patterns import Pairing, tiles
-from app.interaction.shuffles import Orders, Report, unwatched
+from app.interaction.permutations import Permutations, ProgressCallback, ignore_progress
 from app.spatial.arrays import Floats, Ints, Mask
 
 _LAGS_AT_ONCE = 120_000  # so that a batch stays in the processor's cache
 
 
 def lagged_pairs(
-    pairing: Pairing, radius: float, orders: Orders, report: Report = unwatched
+    pairing: Pairing, radius: float, orders: Permutations, report: ProgressCallback = ignore_progress
 ) -> Iterator[tuple[Ints, Ints, Floats, NDArray[Any]]]:
     """Yields batches of (target index, partner index, distance, lags), for pairs within `radius` metres.
 
@@ -42,7 +42,7 @@ def lagged_pairs(
 
 
 def close_pairs(
-    pairing: Pairing, radius: float, window: float, orders: Orders, report: Report = unwatched
+    pairing: Pairing, radius: float, window: float, orders: Permutations, report: ProgressCallback = ignore_progress
 ) -> Iterator[tuple[Floats, Ints, Ints, Ints]]:
     """Yields batches of (distances, pair, permutation, lag).
 
@@ -63,7 +63,7 @@ def longest_span(pairing: Pairing) -> int:
     return int((pairing.partners.last - pairing.partners.t).max())
 
 
-def in_order(pairing: Pairing, orders: Orders, i: Ints, j: Ints, lags: NDArray[Any], longest: int) -> Mask:
+def in_order(pairing: Pairing, orders: Permutations, i: Ints, j: Ints, lags: NDArray[Any], longest: int) -> Mask:
     """Where the earlier event of a pair ends before the later begins, and is the leading one if there are two types."""
     partners = pairing.partners
     if not pairing.one_type:

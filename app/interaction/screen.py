@@ -8,7 +8,7 @@ import numpy as np
 from app.interaction.kernels import REACH, Bandwidths
 from app.interaction.kst import kst
 from app.interaction.patterns import DAY, Pairing, Pattern, TypedEvents
-from app.interaction.shuffles import PERMUTATIONS, Report, stretch, unwatched
+from app.interaction.permutations import PERMUTATIONS, ProgressCallback, ignore_progress, progress_of_part
 
 FEWEST_EVENTS = 20
 FALSE_DISCOVERY_RATE = 0.05
@@ -35,7 +35,7 @@ class Indicator:
         return self.q_value <= FALSE_DISCOVERY_RATE and self.excess_risk > 0
 
 
-def affordable(pairing: Pairing, bandwidths: Bandwidths) -> Pairing:
+def limit_pairs(pairing: Pairing, bandwidths: Bandwidths) -> Pairing:
     """Only as many of the latest events as a kernel test can handle in about a minute."""
     pairs = VISITED_PAIRS if pairing.one_type else TABLED_PAIRS
     return pairing.within_budget(REACH * bandwidths.space, pairs, MOST_TARGETS)
@@ -47,7 +47,7 @@ def screen(
     bandwidths: Bandwidths,
     permutations: int,
     seed: int,
-    report: Report = unwatched,
+    report: ProgressCallback = ignore_progress,
 ) -> list[Indicator]:
     """A forward KST test of each candidate that has enough events, largest excess risk first.
 
@@ -57,13 +57,13 @@ def screen(
     from scipy.stats import false_discovery_control
 
     pairings = {
-        name: affordable(Pairing(targets, leaders, forward=True), bandwidths)
+        name: limit_pairs(Pairing(targets, leaders, forward=True), bandwidths)
         for name, leaders in sorted(candidates.items())
         if len(targets) >= FEWEST_EVENTS and (leaders is None or len(leaders) >= FEWEST_EVENTS)
     }
     each = 1 / max(len(pairings), 1)
     tests = [
-        kst(pairing, bandwidths, permutations, np.random.default_rng(seed), stretch(report, i * each, each))
+        kst(pairing, bandwidths, permutations, np.random.default_rng(seed), progress_of_part(report, i * each, each))
         for i, pairing in enumerate(pairings.values())
     ]
     q_values = false_discovery_control([test.p_value for test in tests], method="bh")

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 from functools import cached_property
 from typing import Self
 
-from app.services.broker import Waker
-from app.services.meter import Meter
+from app.services.jobs.broker import Waker
+from app.services.operations.counters import CounterBuffer
 from app.settings import Settings
 from app.store.database import Database
 from app.store.migrate import migrate
@@ -37,7 +37,7 @@ class Context:
     settings: Settings
     db: Database
     waker: Waker
-    meter: Meter
+    meter: CounterBuffer
     now: Callable[[], datetime] = utc_now
     reader: bool = False  # the caller has a read key, so restricted types and single events are kept from it
     leases: LeaseState = field(default_factory=LeaseState)
@@ -51,7 +51,7 @@ class Context:
         """Connects, and applies any migrations that the store lacks."""
         database = Database(settings)
         migrate(database)
-        return cls(settings, database, Waker(settings), Meter(database))
+        return cls(settings, database, Waker(settings), CounterBuffer(database))
 
     def close(self) -> None:
         self.db.prepare_to_stop()

@@ -8,11 +8,11 @@ from contourpy import FillType, contour_generator
 
 from app.errors import InvalidInput
 from app.spatial.arrays import Floats, Mask
-from app.spatial.density import Field
+from app.spatial.density import DensitySurface
 from app.spatial.polygons import repaired
 
 
-def bands(field: Field, levels: Floats, boundary: shapely.Geometry) -> list[shapely.MultiPolygon]:
+def bands(field: DensitySurface, levels: Floats, boundary: shapely.Geometry) -> list[shapely.MultiPolygon]:
     """For each ascending level, the area inside the boundary that is above it and not above the next."""
     marcher = contour_generator(z=field.values, fill_type=FillType.ChunkCombinedOffsetOffset)
     result = []

@@ -29,7 +29,7 @@ _ROUNDING = 1e-6  # of one point's peak
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class DensitySurface:
     """Points per square kilometre at the centre of each lattice cell."""
 
     lattice: Lattice

@@ -10,7 +10,7 @@ import shapely
 
 from app.errors import InvalidInput, quoted
 from app.spatial.arrays import Floats
-from app.spatial.density import Field
+from app.spatial.density import DensitySurface
 from app.spatial.polygons import PREPARED
 from app.spatial.units import Cell, Coverage
 
@@ -50,7 +50,7 @@ class Levels:
             raise InvalidInput(f"Ask for 1 to {MAX_LEVELS} levels, not {levels}.", field="levels")
         return cls(breaks or "natural", (levels or DEFAULT_LEVELS,))
 
-    def of(self, field: Field, boundary: shapely.Geometry) -> Floats:
+    def of(self, field: DensitySurface, boundary: shapely.Geometry) -> Floats:
         """The density of each level asked for, ascending, in points per km2. Only the region's own area counts."""
         numbers = np.array([_as_number(item, boundary.area, field.lattice.cell) for item in self.given])
         if self.rule == "values":

@@ -15,7 +15,7 @@ from app.event import EPOCH, Event, newer_version
 from app.store.events import events
 from app.store.schema import MICROSECOND, is_postgres
 
-Outcome = Literal["created", "updated", "unchanged"]
+WriteOutcome = Literal["created", "updated", "unchanged"]
 Identity = tuple[str, str]
 
 _NAMES = ", ".join(Event._fields)
@@ -41,7 +41,7 @@ _LOOK_UP_SQLITE = f"""SELECT {", ".join(f"events.{name}" for name in Event._fiel
     AND events.id = json_extract(e.value, '$[2]')"""
 
 
-def upsert(connection: Connection, region_id: str, batch: Sequence[Event]) -> Counter[Outcome]:
+def upsert(connection: Connection, region_id: str, batch: Sequence[Event]) -> Counter[WriteOutcome]:
     """Apply each version as if they came one at a time, and count what each did.
 
     Writers cannot deadlock: each first inserts and then locks, both in the one order, and one that is locking never
@@ -57,7 +57,7 @@ def upsert(connection: Connection, region_id: str, batch: Sequence[Event]) -> Co
     identities = sorted(firsts)
     stored = _insert_new(connection, region_id, [firsts[identity] for identity in identities], later)
 
-    outcomes: Counter[Outcome] = Counter({"created": len(firsts) - len(stored)})
+    outcomes: Counter[WriteOutcome] = Counter({"created": len(firsts) - len(stored)})
     changed = []
     for identity in sorted({key for key, event in stored.items() if event != firsts[key]} | later.keys()):
         before = after = stored.get(identity) or firsts[identity]

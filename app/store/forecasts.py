@@ -21,7 +21,7 @@ from sqlalchemy import (
     select,
 )
 
-from app.forecasting.ranking import Ranking
+from app.forecasting.layouts.ranking import Ranking
 from app.spatial.arrays import Ints
 from app.spatial.grid import Lattice
 from app.spatial.units import Cell

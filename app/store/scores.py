@@ -6,7 +6,7 @@ from datetime import datetime
 
 from sqlalchemy import Column, Connection, Double, ForeignKey, Index, LargeBinary, Table, insert, select, update
 
-from app.forecasting.metrics import Catch
+from app.forecasting.evaluation.metrics import BoxHits
 from app.store.arrays import pack, unpack
 from app.store.forecasts import Forecast, forecasts, from_row
 from app.store.schema import Instant, Name, metadata
@@ -33,9 +33,9 @@ class Score:
     def has(self, name: str) -> bool:
         return f"{name}/hits" in unpack(self.packed)
 
-    def catch(self, name: str) -> Catch:
+    def catch(self, name: str) -> BoxHits:
         arrays = unpack(self.packed)
-        return Catch(arrays[f"{name}/area"], arrays[f"{name}/hits"])
+        return BoxHits(arrays[f"{name}/area"], arrays[f"{name}/hits"])
 
 
 def expect(connection: Connection, forecast: Forecast) -> None:
@@ -56,7 +56,7 @@ def postpone(connection: Connection, forecast_id: str, until: datetime | None) -
     connection.execute(update(scores).filter_by(forecast_id=forecast_id).values(due_at=until))
 
 
-def put(connection: Connection, forecast_id: str, now: datetime, events: float, catches: Mapping[str, Catch]) -> None:
+def put(connection: Connection, forecast_id: str, now: datetime, events: float, catches: Mapping[str, BoxHits]) -> None:
     arrays = {f"{name}/{part}": getattr(catch, part) for name, catch in catches.items() for part in ("area", "hits")}
     statement = update(scores).filter_by(forecast_id=forecast_id)
     connection.execute(statement.values(scored_at=now, events=events, catches=pack(arrays)))

@@ -14,7 +14,7 @@ from app.store.events import events
 _KEYS_IN_MEMORY = 200_000
 
 
-class Tally:
+class RowCounter:
     """Numbers equal keys 1, 2, 3 and so on, in bounded memory."""
 
     def __init__(self) -> None:

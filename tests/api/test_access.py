@@ -4,10 +4,10 @@ import re
 
 import pytest
 
-from app.api.limits import RateLimiter
+from app.api.rate_limits import RateLimiter
 from app.errors import TooMany
-from app.services.execution import run_queued_jobs
-from app.services.keys import create_key, list_keys, revoke_key
+from app.services.jobs.execution import run_queued_jobs
+from app.services.operations.keys import create_key, list_keys, revoke_key
 from tests.support.town import R, add_town, call
 
 one_store = pytest.mark.parametrize("ctx", ["sqlite"], indirect=True)

@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from app.services.execution import run_queued_jobs
-from app.services.tick import tick
+from app.services.jobs.execution import run_queued_jobs
+from app.services.jobs.tick import tick
 from tests.support import town as the_town
 from tests.support.geotiffs import geotiff
 from tests.support.town import HOT, R, box

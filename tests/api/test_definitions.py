@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.services.execution import run_queued_jobs
+from app.services.jobs.execution import run_queued_jobs
 from tests.support.town import HOT, R, box, calls, covers, push
 
 

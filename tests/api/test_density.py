@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 from app.api.schemas import DensityMap, ForecastDensityMap
-from app.services.execution import run_queued_jobs
+from app.services.jobs.execution import run_queued_jobs
 from tests.support.town import EAST, HOT, NORTH, SOUTH, WEST, R, call, calls, covers, push
 
 URL = f"{R}/density"

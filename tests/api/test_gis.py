@@ -12,9 +12,9 @@ from fastapi.testclient import TestClient
 from app.api.main import create_app
 from app.api.routes.ogc import Items
 from app.api.schemas import Boundary
-from app.services.execution import run_queued_jobs
-from app.services.keys import create_key
-from app.services.schedules import ScheduleRequest, put_schedule
+from app.services.forecasts.schedules import ScheduleRequest, put_schedule
+from app.services.jobs.execution import run_queued_jobs
+from app.services.operations.keys import create_key
 from tests.support.town import HOT, ZONE, R, add_town, box, covers, feature
 
 ITEMS = "/ogc/collections/town.all-1w/items"

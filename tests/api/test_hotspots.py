@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 from app.api.schemas import Hotspots
-from app.services.execution import run_queued_jobs
+from app.services.jobs.execution import run_queued_jobs
 from tests.support.town import BOUNDARY, EAST, HOT, NORTH, SOUTH, WEST, ZONE, R, add_town, box, calls, covers, push
 
 URL = f"{R}/hotspots"

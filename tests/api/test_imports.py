@@ -5,9 +5,9 @@ from datetime import timedelta
 import pytest
 from sqlalchemy import func, select
 
-from app.services import uploads as upload_service
-from app.services.execution import run_queued_jobs
-from app.services.tick import tick
+from app.services.events import uploads as upload_service
+from app.services.jobs.execution import run_queued_jobs
+from app.services.jobs.tick import tick
 from app.store import uploads
 from tests.support.exports import text, timed
 from tests.support.town import R

@@ -1,6 +1,6 @@
 import pytest
 
-from app.services.keys import create_key, revoke_key
+from app.services.operations.keys import create_key, revoke_key
 from tests.support.town import R, add_town, call
 
 pytestmark = pytest.mark.usefixtures("town")

@@ -5,8 +5,8 @@ from datetime import timedelta
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from app.services.execution import run_queued_jobs
-from app.services.keys import revoke_key
+from app.services.jobs.execution import run_queued_jobs
+from app.services.operations.keys import revoke_key
 from tests.support.town import BOUNDARY, ZONE, R, box, call, calls, push
 
 

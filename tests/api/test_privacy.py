@@ -10,8 +10,8 @@ import pytest
 import shapely
 
 from app.forecasting.models import MODELS
-from app.services.execution import run_queued_jobs
-from app.services.regions import remove_region
+from app.services.jobs.execution import run_queued_jobs
+from app.services.regions.regions import remove_region
 from tests.support.town import EAST, NORTH, SOUTH, WEST, R, add_town, call, calls, push
 
 METRES = np.array([86_950, 111_000])  # per degree of longitude and of latitude in the town

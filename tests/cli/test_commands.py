@@ -6,7 +6,7 @@ import sys
 import pytest
 import shapely
 
-from app.ingest.boundary import read_boundary
+from app.ingest.places.boundary import read_boundary
 from tests.support.town import HOT, ZONE, covers
 
 

@@ -9,7 +9,7 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from app.origin import serving
+from app.request_context import with_origin
 from app.services.context import Context
 from app.settings import Settings
 from app.store.files import snapshot_file
@@ -41,7 +41,7 @@ def record_stores(folder, scratch):
     def save(name, content):
         (folder / f"{name}.gz").write_bytes(gzip.compress(content, mtime=0))
 
-    with closing(Postgres()) as postgres, serving({"key": "fixture"}):
+    with closing(Postgres()) as postgres, with_origin({"key": "fixture"}):
         folder.mkdir(parents=True)
         url = postgres.new_database()
         for kind, settings in {

@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
-from app.services.backups import restore
-from app.services.execution import run_queued_jobs
+from app.services.jobs.execution import run_queued_jobs
+from app.services.operations.backups import restore
 from app.store.migrate import revisions
 from tests.compat.record import STORES
 from tests.support import full_store

@@ -13,12 +13,12 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from app.services.context import Context
-from app.services.execution import run_queued_jobs
-from app.services.indicators import ScreenRequest, request_screen
-from app.services.keys import create_key
-from app.services.regions import put_region
-from app.services.schedules import ScheduleRequest, put_schedule
-from app.services.tick import tick
+from app.services.forecasts.schedules import ScheduleRequest, put_schedule
+from app.services.interaction.indicators import ScreenRequest, request_screen
+from app.services.jobs.execution import run_queued_jobs
+from app.services.jobs.tick import tick
+from app.services.operations.keys import create_key
+from app.services.regions.regions import put_region
 from app.settings import Settings
 from tests.support.stack import Stack
 from tests.support.town import ZONE, add_town, box, calls, feature, push

@@ -1,8 +1,8 @@
 import pytest
 
 from app.ingest.mapping import Mapping
-from app.services.events import list_events
-from app.services.imports import import_files
+from app.services.events.imports import import_files
+from app.services.events.lookup import list_events
 from tests.support.town import add_town
 
 

@@ -8,7 +8,7 @@ import pytest
 import shapely
 from pyproj import Transformer
 
-from app.services.events import list_events
+from app.services.events.lookup import list_events
 
 CHICAGO = (-87.95, 41.64, -87.52, 42.03), "America/Chicago"
 REGIONS = {

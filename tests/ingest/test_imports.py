@@ -10,10 +10,10 @@ import pytest
 
 from app.ingest import table as tables
 from app.ingest.mapping import Mapping
-from app.services.audit import list_audit
-from app.services.events import list_events
-from app.services.imports import import_files
-from app.services.sources import erase_source_events
+from app.services.events.imports import import_files
+from app.services.events.lookup import list_events
+from app.services.events.sources import erase_source_events
+from app.services.operations.audit import list_audit
 from app.store import scratch
 from tests.support.exports import counts, table, timed
 from tests.support.town import call, push
@@ -31,7 +31,7 @@ def days(*numbers):
 
 def test_the_tally_counts_alike_in_memory_and_on_disk(small_batches):
     seen = Counter()
-    with closing(scratch.Tally()) as tally:
+    with closing(scratch.RowCounter()) as tally:
         for keys in np.random.default_rng(0).integers(40, size=(60, 4)).tolist():
             assert tally(keys) == [seen.update([key]) or seen[key] for key in keys]
 
@@ -107,7 +107,7 @@ def test_loading_the_same_days_read_another_way_is_told_and_can_be_undone(load, 
 
 
 def test_erasing_a_source_is_audited_batch_by_batch(load, embedded, monkeypatch):
-    monkeypatch.setattr("app.services.sources._ERASED_AT_ONCE", 2)
+    monkeypatch.setattr("app.services.events.sources._ERASED_AT_ONCE", 2)
     load(timed("date", *["2024-06-01 10:00"] * 3), source="rms")
     for source in ("rms", "unused"):
         erase_source_events(embedded, region_id="town", name=source)

@@ -9,10 +9,10 @@ from fastapi.testclient import TestClient
 
 from app.api.main import create_app
 from app.errors import BeatcastError
-from app.ingest.boundary import read_boundary
-from app.services.events import list_events
-from app.services.ingest import push_events
-from app.services.keys import create_key
+from app.ingest.places.boundary import read_boundary
+from app.services.events.lookup import list_events
+from app.services.events.pushes import push_events
+from app.services.operations.keys import create_key
 from tests.support.exports import eido, in_every_format, timed
 from tests.support.town import BOUNDARY, R, call, push
 

@@ -9,11 +9,11 @@ import pytest
 
 from app.errors import InvalidInput
 from app.ingest.mapping import Mapping
-from app.services.events import list_events
-from app.services.execution import run_queued_jobs
-from app.services.imports import import_files
-from app.services.ingest import push_events
-from app.services.sources import erase_source_events, list_sources, put_source
+from app.services.events.imports import import_files
+from app.services.events.lookup import list_events
+from app.services.events.pushes import push_events
+from app.services.events.sources import erase_source_events, list_sources, put_source
+from app.services.jobs.execution import run_queued_jobs
 from tests.support.exports import TO_UTM, WRITERS, counts, placed, table, timed
 from tests.support.town import ZONE, R
 

@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from app.services import interaction
-from app.services.execution import run_queued_jobs
+from app.services.interaction import significance
+from app.services.jobs.execution import run_queued_jobs
 from tests.support import town as the_town
 from tests.support.town import EAST, NORTH, SOUTH, WEST, R, call, push
 
@@ -144,5 +144,5 @@ def test_too_little_or_too_much_data_is_said_plainly(command, monkeypatch):
     short = command("indicators", "--target", "noise", "--to", "2023-03-15", "--json")
     assert json.loads(short.out)["validation"] is None
     assert "not scored on later periods" in short.err
-    monkeypatch.setattr(interaction, "VISITED_PAIRS", 5000)
+    monkeypatch.setattr(significance, "VISITED_PAIRS", 5000)
     assert "took the latest 100 of the 751" in command("interaction", "--test", "mantel").err

@@ -7,13 +7,13 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.stats import poisson
 
-from app.interaction import shuffles
+from app.interaction import permutations
 from app.interaction.kernels import Bandwidths
 from app.interaction.knox import count_pairs, knox, near_repeats
 from app.interaction.kst import kst
 from app.interaction.mantel import kernel_mantel, mantel
 from app.interaction.patterns import DAY, Pairing, Pattern
-from app.interaction.shuffles import deals
+from app.interaction.permutations import permutation_batches
 from app.interaction.witness import patches
 from tests.support.patterns import as_dates, scattered
 
@@ -51,7 +51,7 @@ def pairing(request, times):
 def matrices(pairing):
     """For each deal: distances, absolute lags, and whether the pair is in the order asked for."""
     distance = cdist(pairing.targets.places, pairing.partners.places)
-    for order in np.hstack(list(deals(len(pairing.targets), SHUFFLES, seeded()))).T:
+    for order in np.hstack(list(permutation_batches(len(pairing.targets), SHUFFLES, seeded()))).T:
         targets = pairing.targets[order]
         partners = pairing.leaders or targets
         ordered = partners.last < targets.t[:, None] if pairing.forward else np.ones(distance.shape, bool)
@@ -165,7 +165,7 @@ def test_batches_of_shuffles_change_nothing(monkeypatch):
         return test.margin, test.witness[0], close.expected, close.p_value, plain.statistic, plain.p_value
 
     whole = results()
-    monkeypatch.setattr(shuffles, "_ENTRIES_AT_ONCE", 700)
+    monkeypatch.setattr(permutations, "_ENTRIES_AT_ONCE", 700)
     assert results() == pytest.approx(whole)
 
 

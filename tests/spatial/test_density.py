@@ -7,7 +7,7 @@ from sklearn.neighbors import KernelDensity
 
 from app.errors import InvalidInput
 from app.spatial.contours import bands, hotspot_anomaly_index
-from app.spatial.density import Field, field_lattice, neighbour_rule, quartic_sum, rule_of_thumb
+from app.spatial.density import DensitySurface, field_lattice, neighbour_rule, quartic_sum, rule_of_thumb
 from app.spatial.grid import Lattice
 from app.spatial.levels import Levels, natural_breaks
 from app.spatial.units import Cell
@@ -44,13 +44,13 @@ def test_the_quartic_sum_equals_its_formula_on_any_lattice(seed):
 def test_the_gaussian_field_equals_scikit_learns():
     (x, y), lattice = clustered(0), lattice_of(100)
     peer = KernelDensity(bandwidth=200).fit(np.column_stack([x, y])).score_samples(np.column_stack(centres(lattice)))
-    field = Field.estimate(lattice, x, y, 200, "gaussian")
+    field = DensitySurface.estimate(lattice, x, y, 200, "gaussian")
     assert field.values.ravel() == pytest.approx(np.exp(peer) * len(x) * 1e6, abs=1e-4)
 
 
 @pytest.mark.parametrize("kernel", ["quartic", "gaussian"])
 def test_the_field_adds_up_to_the_points_and_is_zero_far_from_them(kernel):
-    field = Field.estimate(lattice_of(20), np.full(7, 1234.0), np.full(7, 1500.0), 150, kernel)
+    field = DensitySurface.estimate(lattice_of(20), np.full(7, 1234.0), np.full(7, 1500.0), 150, kernel)
     assert field.values.sum() * 400 / 1e6 == pytest.approx(7, rel=1e-3)
     assert not field.values[:, 120:].any()
 
@@ -58,7 +58,7 @@ def test_the_field_adds_up_to_the_points_and_is_zero_far_from_them(kernel):
 def test_too_much_work_is_refused_with_a_cell_size_that_would_do():
     x = np.zeros(500_000)
     with pytest.raises(InvalidInput, match="Use cells of 17m"):
-        Field.estimate(lattice_of(10), x, x, 5000, "quartic")
+        DensitySurface.estimate(lattice_of(10), x, x, 5000, "quartic")
 
 
 def test_the_bandwidth_rules_on_points_whose_answer_is_known():
@@ -70,7 +70,9 @@ def test_the_bandwidth_rules_on_points_whose_answer_is_known():
 
 def test_a_ring_of_points_makes_a_polygon_with_a_hole():
     angle = np.linspace(0, 2 * np.pi, 200)
-    field = Field.estimate(lattice_of(50), 1200 + 700 * np.cos(angle), 1500 + 700 * np.sin(angle), 300, "quartic")
+    field = DensitySurface.estimate(
+        lattice_of(50), 1200 + 700 * np.cos(angle), 1500 + 700 * np.sin(angle), 300, "quartic"
+    )
     (ring,) = bands(field, np.array([50.0]), GROUND)[0].geoms
     assert len(ring.interiors) == 1
     assert ring.centroid.distance(shapely.Point(1200, 1500)) < 3
@@ -78,7 +80,7 @@ def test_a_ring_of_points_makes_a_polygon_with_a_hole():
 
 @pytest.mark.parametrize("seed", range(8))
 def test_bands_are_valid_disjoint_clipped_and_hold_their_densities(seed):
-    field = Field.estimate(lattice_of(50), *clustered(seed), 400, "quartic")
+    field = DensitySurface.estimate(lattice_of(50), *clustered(seed), 400, "quartic")
     levels = np.concatenate([[0], Levels.parse(levels=4).of(field, GROUND)])
     drawn = bands(field, levels, GROUND)
     assert all(band.is_valid and band.difference(GROUND).area < 1e-6 for band in drawn)
@@ -91,7 +93,7 @@ def test_bands_are_valid_disjoint_clipped_and_hold_their_densities(seed):
 
 
 def test_a_field_that_is_high_everywhere_fills_the_boundary_to_its_edges():
-    field = Field(lattice_of(170), np.full(lattice_of(170).shape, 5.0))
+    field = DensitySurface(lattice_of(170), np.full(lattice_of(170).shape, 5.0))
     assert bands(field, np.array([1.0]), GROUND)[0].area == pytest.approx(GROUND.area)
 
 
@@ -100,13 +102,13 @@ def test_a_field_that_is_high_everywhere_fills_the_boundary_to_its_edges():
     [({"top": "5%"}, [0.05]), ({"top": "0.1,1.8km2"}, [0.0536, 0.1]), ({"percentiles": "90,60"}, [0.3, 0.1])],
 )
 def test_a_share_of_the_ground_is_drawn_with_that_area(rule, shares):
-    field = Field.estimate(lattice_of(50), *clustered(1), 500, "quartic")
+    field = DensitySurface.estimate(lattice_of(50), *clustered(1), 500, "quartic")
     drawn = bands(field, Levels.parse(**rule).of(field, GROUND), GROUND)
     assert [band.area / GROUND.area for band in drawn] == pytest.approx(shares, abs=0.001)
 
 
 def test_equal_steps_divide_the_range_of_the_field():
-    field = Field.estimate(lattice_of(50), np.array([1025.0]), np.array([1025.0]), 900, "quartic")
+    field = DensitySurface.estimate(lattice_of(50), np.array([1025.0]), np.array([1025.0]), 900, "quartic")
     steps = Levels.parse(levels=3, breaks="equal").of(field, GROUND)
     assert steps / field.values.max() == pytest.approx([0.25, 0.5, 0.75], rel=0.01)
 
@@ -131,7 +133,7 @@ def test_the_anomaly_index_of_the_papers_figure_7():
 
 
 def test_contours_are_less_anomalous_than_the_cells_that_they_come_from():
-    fine, coarse = (Field.estimate(lattice_of(side), *clustered(2), 700, "quartic") for side in (10, 150))
+    fine, coarse = (DensitySurface.estimate(lattice_of(side), *clustered(2), 700, "quartic") for side in (10, 150))
     x, y = centres(fine.lattice)
     inside, top = shapely.contains_xy(GROUND, x, y), Levels.parse(top="5%")
     x, y, level = x[inside], y[inside], top.of(coarse, GROUND)

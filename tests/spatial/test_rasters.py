@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import shapely
 
-from app.ingest import geotiff as reader
-from app.ingest.geotiff import read_geotiff
+from app.ingest.formats import geotiff as reader
+from app.ingest.formats.geotiff import read_geotiff
 from app.spatial.grid import Grid
 from app.spatial.nightlights import edge_response, otsu_threshold, transitional_zones
 from app.spatial.territory import Territory

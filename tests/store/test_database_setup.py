@@ -7,7 +7,7 @@ from datetime import timedelta
 import pytest
 
 from app.errors import BeatcastError, InvalidInput
-from app.services.regions import get_region
+from app.services.regions.regions import get_region
 from app.store import events
 from tests.support.town import add_town, call, push
 

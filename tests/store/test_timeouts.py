@@ -3,7 +3,7 @@
 import pytest
 
 from app.errors import Unavailable
-from app.services.regions import list_regions, remove_region
+from app.services.regions.regions import list_regions, remove_region
 from tests.support.town import call, push
 
 pytestmark = pytest.mark.parametrize("ctx", ["postgis"], indirect=True)

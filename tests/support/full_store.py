@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 from fastapi.testclient import TestClient
 
 from app.api.main import create_app
-from app.services.execution import run_queued_jobs
-from app.services.keys import create_key
-from app.services.tick import tick
+from app.services.jobs.execution import run_queued_jobs
+from app.services.jobs.tick import tick
+from app.services.operations.keys import create_key
 from tests.support.geotiffs import geotiff
 from tests.support.town import HOT, NOW, R, add_town, call, calls, push
 

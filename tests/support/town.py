@@ -9,9 +9,9 @@ import shapely
 from app.forecasting.clock import DAY
 from app.forecasting.events import Events
 from app.forecasting.horizon import Horizon
-from app.forecasting.problem import Problem
-from app.services.ingest import push_events
-from app.services.regions import put_region
+from app.forecasting.models.base import ModelInput
+from app.services.events.pushes import push_events
+from app.services.regions.regions import put_region
 from app.spatial.grid import Grid
 from app.spatial.units import Cell
 
@@ -81,7 +81,7 @@ def planar_events(count=2000, days=400, seed=0, hot=((525, 525), (2025, 1425)), 
 def planar_problem(events=None, horizon="1w", cell=150, start=START, **more):
     grid = Grid.over(SQUARE, Cell(cell, cell))
     events = planar_events() if events is None else events
-    return Problem.at(start, grid=grid, horizon=Horizon.parse(horizon), events=events, **more)
+    return ModelInput.at(start, grid=grid, horizon=Horizon.parse(horizon), events=events, **more)
 
 
 def joined(*parts):

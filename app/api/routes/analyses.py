@@ -8,11 +8,11 @@ from pydantic import AwareDatetime, BaseModel, Field
 from app.api.routes.hotspots import SubjectQuery
 from app.api.routes.jobs import AS_JOB, accepted
 from app.api.routing import ADMIN, READ, Ctx, RegionId, router
-from app.forecasting.outlook import Layout
-from app.services import backtests, tunings
-from app.services.backtests import BacktestRequest
-from app.services.scorecard import scorecard
-from app.services.tunings import TuningRequest
+from app.forecasting.fitted import Layout
+from app.services.evaluation import backtests, tunings
+from app.services.evaluation.backtests import BacktestRequest
+from app.services.evaluation.scorecard import scorecard
+from app.services.evaluation.tunings import TuningRequest
 from app.spatial.units import DEFAULT_COVERAGE
 
 routes = router("accuracy")

@@ -4,11 +4,11 @@ import orjson
 from fastapi import Request, Response
 from pydantic import BaseModel, Field
 
-from app.api.conditional import GeoJSONResponse, Rendered
+from app.api.caching import GeoJSONResponse, Rendered
 from app.api.routing import READ, Ctx, RegionId, router
 from app.api.schemas import Boundary
-from app.services.basemap import boundary_collection
-from app.services.regions import get_region
+from app.services.maps.basemap import boundary_collection
+from app.services.regions.regions import get_region
 
 routes = router("maps", prefix="/v1")
 

@@ -8,8 +8,8 @@ from starlette.datastructures import UploadFile
 from app.api.paging import Page, Paging
 from app.api.routing import ADMIN, READ, Ctx, RegionId, needs, router
 from app.errors import InvalidInput
-from app.services import covariates
-from app.services.covariates import Covariate, Transform
+from app.services.regions import covariates
+from app.services.regions.covariates import Covariate, Transform
 
 routes = router("covariates")
 

@@ -6,9 +6,9 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.api.paging import Page, Paging
 from app.api.routing import ADMIN, READ, Ctx, RegionId, router
-from app.services import crime_types, restrictions
-from app.services.crime_types import CrimeType
-from app.services.restrictions import Restriction
+from app.services.regions import crime_types, restrictions
+from app.services.regions.crime_types import CrimeType
+from app.services.regions.restrictions import Restriction
 
 routes = router("crime types")
 

@@ -5,11 +5,18 @@ from typing import Annotated
 import orjson
 from fastapi import Depends, Query, Request, Response
 
-from app.api.conditional import GeoJSONResponse, Rendered
+from app.api.caching import GeoJSONResponse, Rendered
 from app.api.routing import READ, Caller, Ctx, RegionId, router
 from app.api.schemas import DensityMap, ForecastDensityMap
-from app.services.density import GUARDED, UNGUARDED, Drawing, Limits, event_density, forecast_density
-from app.services.forecasts import get_forecast
+from app.services.forecasts.on_demand import get_forecast
+from app.services.maps.density import (
+    ADMIN_LIMITS,
+    READ_KEY_LIMITS,
+    ContourOptions,
+    DensityLimits,
+    event_density,
+    forecast_density,
+)
 from app.spatial.density import Kernel
 from app.spatial.levels import Breaks, Levels
 
@@ -26,16 +33,16 @@ async def _drawing(
     values: Annotated[str | None, Query(description="Events per km2.", examples=["10,25,50"])] = None,
     levels: Annotated[int | None, Query(description="So many bands; 5 by default.", examples=[5])] = None,
     breaks: Annotated[Breaks | None, Query(description="For `levels`; `natural` by default.")] = None,
-) -> Drawing:
-    return Drawing(Levels.parse(top, percentiles, values, levels, breaks), kernel, bandwidth, neighbours, cell)
+) -> ContourOptions:
+    return ContourOptions(Levels.parse(top, percentiles, values, levels, breaks), kernel, bandwidth, neighbours, cell)
 
 
-async def _limits(key: Caller) -> Limits:
-    return UNGUARDED if key.scope == "admin" else GUARDED
+async def _limits(key: Caller) -> DensityLimits:
+    return ADMIN_LIMITS if key.scope == "admin" else READ_KEY_LIMITS
 
 
-DrawingQuery = Annotated[Drawing, Depends(_drawing)]
-KeyLimits = Annotated[Limits, Depends(_limits)]
+DrawingQuery = Annotated[ContourOptions, Depends(_drawing)]
+KeyLimits = Annotated[DensityLimits, Depends(_limits)]
 
 
 @routes.get("/density", response_class=GeoJSONResponse, response_model=DensityMap, **READ)

@@ -14,9 +14,9 @@ from app.api.paging import Page, Paging
 from app.api.routing import ADMIN, Ctx, GuardedRoute, RegionId, needs, router
 from app.errors import InvalidInput
 from app.event import DEFAULT_SOURCE, Precision
-from app.ingest.report import Report
-from app.services import events
-from app.services.ingest import push_events as push
+from app.ingest.report import IngestReport
+from app.services.events import lookup
+from app.services.events.pushes import push_events as push
 
 
 class _Unparsed(APIRoute):
@@ -61,7 +61,7 @@ class EventView(BaseModel):
     updated_at: AwareDatetime | None
 
 
-@push_routes.post("/events", response_model=Report, **needs("ingest", requestBody=_BODY))
+@push_routes.post("/events", response_model=IngestReport, **needs("ingest", requestBody=_BODY))
 async def push_events(request: Request, region: RegionId, source: Source = DEFAULT_SOURCE) -> Response:
     """One event, an array, NDJSON, GeoJSON, ArcGIS JSON or EIDO documents.
 
@@ -88,16 +88,16 @@ def list_events(
     """Newest first, cancelled and officer-initiated ones too."""
     after = paging.after(tuple[AwareDatetime, str, str])
     wanted: dict[str, Any] = {"crime_type": crime_type, "since": since, "before": before, "bbox": bbox}
-    found = events.list_events(ctx, region_id=region, limit=paging.limit + 1, after=after, **wanted)
+    found = lookup.list_events(ctx, region_id=region, limit=paging.limit + 1, after=after, **wanted)
     return paging.page([event._asdict() for event in found], lambda e: (e["occurred_at"], e["source"], e["id"]))
 
 
 @routes.get("/events/{event_id:path}", response_model=EventView, **ADMIN)
 def get_event(ctx: Ctx, region: RegionId, event_id: str, source: str = DEFAULT_SOURCE) -> Any:
-    return events.get_event(ctx, region_id=region, source=source, event_id=event_id)._asdict()
+    return lookup.get_event(ctx, region_id=region, source=source, event_id=event_id)._asdict()
 
 
 @routes.delete("/events/{event_id:path}", status_code=204, **ADMIN)
 def erase_event(ctx: Ctx, region: RegionId, event_id: str, source: str = DEFAULT_SOURCE) -> None:
     """Erase it for good. Forecasts that were made with it stay as they are."""
-    events.erase_event(ctx, region_id=region, source=source, event_id=event_id)
+    lookup.erase_event(ctx, region_id=region, source=source, event_id=event_id)

@@ -6,8 +6,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.api.paging import Page, Paging
 from app.api.routing import ADMIN, READ, Ctx, RegionId, router
-from app.services import exclusions
-from app.services.exclusions import Exclusion
+from app.services.regions import exclusions
+from app.services.regions.exclusions import Exclusion
 
 routes = router("exclusions")
 

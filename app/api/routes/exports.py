@@ -4,15 +4,16 @@ from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 
-from app.api.conditional import Rendered
+from app.api.caching import Rendered
 from app.api.routes.hotspots import PENDING, CoverageQuery, SubjectQuery
 from app.api.routes.jobs import accepted
 from app.api.routing import READ, Ctx, RegionId, router
 from app.services.context import Context
-from app.services.exports import SUFFIXES, GridFormat, file_stem, grid_file, parse_crs
-from app.services.forecasts import get_forecast
-from app.services.hotspots import Cut
-from app.services.serving import current_forecast, with_exclusions
+from app.services.forecasts.on_demand import get_forecast
+from app.services.forecasts.serving import current_forecast, with_exclusions
+from app.services.maps.exports import SUFFIXES, GridFormat, file_stem, grid_file
+from app.services.maps.hotspots import HotspotSelection
+from app.spatial.crs import parse_crs_code
 from app.spatial.units import DEFAULT_COVERAGE
 from app.store.forecasts import Forecast
 from app.store.jobs import Job
@@ -39,7 +40,7 @@ def export_grid(
     crs: Crs = "EPSG:4326",
 ) -> Response:
     """Every cell of the newest forecast, with NIJ's `hotspot` and `area` fields."""
-    cut = with_exclusions(ctx, region_id=region, cut=Cut.parse(coverage))
+    cut = with_exclusions(ctx, region_id=region, cut=HotspotSelection.parse(coverage))
     current = current_forecast(ctx, region_id=region, subject=subject)
     return accepted(current) if isinstance(current, Job) else _respond(request, ctx, current, cut, f, crs)
 
@@ -56,12 +57,14 @@ def export_forecast_grid(
 ) -> Response:
     """Every cell of a forecast from the history."""
     forecast = get_forecast(ctx, region_id=region, forecast_id=forecast_id)
-    return _respond(request, ctx, forecast, Cut.parse(coverage), f, crs)
+    return _respond(request, ctx, forecast, HotspotSelection.parse(coverage), f, crs)
 
 
-def _respond(request: Request, ctx: Context, forecast: Forecast, cut: Cut, f: GridFormat, crs: str) -> Response:
+def _respond(
+    request: Request, ctx: Context, forecast: Forecast, cut: HotspotSelection, f: GridFormat, crs: str
+) -> Response:
     def render() -> Rendered:
-        return Rendered.of(grid_file(ctx, forecast, cut, f, parse_crs(crs)), _MEDIA_TYPES[f])
+        return Rendered.of(grid_file(ctx, forecast, cut, f, parse_crs_code(crs)), _MEDIA_TYPES[f])
 
     rendered = request.app.state.rendered.get((forecast.id, cut, f, crs), render)
     return rendered.response(request, file_stem(forecast) + SUFFIXES[f])

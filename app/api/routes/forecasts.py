@@ -9,10 +9,10 @@ from app.api.paging import Page, Paging
 from app.api.routes.jobs import AS_JOB, accepted
 from app.api.routing import ADMIN, READ, Ctx, RegionId, router
 from app.api.schemas import ForecastSummary
-from app.services import forecasts
-from app.services.forecasts import ForecastRequest
-from app.services.hotspots import forecast_summary
-from app.services.regions import get_region
+from app.services.forecasts import on_demand
+from app.services.forecasts.on_demand import ForecastRequest
+from app.services.maps.hotspots import forecast_summary
+from app.services.regions.regions import get_region
 from app.store.forecasts import Forecast
 
 routes = router("forecasts")
@@ -27,7 +27,7 @@ class ForecastRecord(ForecastSummary):
 @routes.post("/forecasts", **AS_JOB, **ADMIN)
 def request_forecast(ctx: Ctx, region: RegionId, body: ForecastRequest) -> Response:
     """With no `start` and no `settings`, refit and serve the result. With either, only add to the history."""
-    return accepted(forecasts.request_forecast(ctx, region_id=region, request=body))
+    return accepted(on_demand.request_forecast(ctx, region_id=region, request=body))
 
 
 @routes.get("/forecasts", response_model=Page[ForecastRecord], **READ)
@@ -41,7 +41,7 @@ def list_forecasts(
 ) -> Any:
     """Newest first."""
     wanted = {"crime_type": crime_type, "horizon": horizon, "schedule": schedule}
-    found = forecasts.list_forecasts(ctx, region_id=region, limit=paging.limit + 1, after=paging.after(), **wanted)
+    found = on_demand.list_forecasts(ctx, region_id=region, limit=paging.limit + 1, after=paging.after(), **wanted)
     zone = get_region(ctx, region_id=region).zone
     return paging.page([_record(forecast, zone) for forecast in found], lambda record: record["id"])
 
@@ -49,7 +49,7 @@ def list_forecasts(
 @routes.get("/forecasts/{forecast_id}", response_model=ForecastRecord, **READ)
 def get_forecast(ctx: Ctx, region: RegionId, forecast_id: str) -> Any:
     """How the forecast was made."""
-    forecast = forecasts.get_forecast(ctx, region_id=region, forecast_id=forecast_id)
+    forecast = on_demand.get_forecast(ctx, region_id=region, forecast_id=forecast_id)
     return _record(forecast, get_region(ctx, region_id=region).zone)
 
 

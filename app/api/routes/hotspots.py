@@ -5,17 +5,17 @@ from typing import Annotated, Any, Literal
 import orjson
 from fastapi import Depends, Query, Request, Response
 
-from app.api.conditional import GeoJSONResponse, Rendered
+from app.api.caching import GeoJSONResponse, Rendered
 from app.api.routes.jobs import JobView, accepted
 from app.api.routing import POLLED, READ, Ctx, RegionId, router
 from app.api.schemas import Hotspots
 from app.forecasting.horizon import DEFAULT_HORIZON
 from app.services.context import Context
-from app.services.exports import file_stem, hotspot_csv
-from app.services.forecasts import get_forecast
-from app.services.hotspots import Cut, hotspot_collection
-from app.services.serving import current_forecast, with_exclusions
-from app.services.subject import Subject
+from app.services.forecasts.on_demand import get_forecast
+from app.services.forecasts.serving import current_forecast, with_exclusions
+from app.services.forecasts.spec import ForecastSpec
+from app.services.maps.exports import file_stem, hotspot_csv
+from app.services.maps.hotspots import HotspotSelection, hotspot_collection
 from app.spatial.units import DEFAULT_COVERAGE
 from app.store.forecasts import Forecast
 from app.store.jobs import Job
@@ -30,9 +30,11 @@ async def _subject(
     horizon: Annotated[str, Query(description="From 4h to 6mo.", examples=["1w"])] = DEFAULT_HORIZON,
     shift: Annotated[str | None, Query(examples=["night"])] = None,
     model: Annotated[str | None, Query(description="The default is that of the schedule.")] = None,
-) -> Subject:
+) -> ForecastSpec:
     settings = {} if model is None else {"model": model}
-    return Subject.model_validate({"crime_type": crime_type, "horizon": horizon, "shift": shift, "settings": settings})
+    return ForecastSpec.model_validate(
+        {"crime_type": crime_type, "horizon": horizon, "shift": shift, "settings": settings}
+    )
 
 
 async def _cut(
@@ -40,12 +42,12 @@ async def _cut(
     layout: Literal["grid", "free"] = "grid",
     district: Annotated[str | None, Query(description="Rank within this district.")] = None,
     bbox: Annotated[str | None, Query(description="Rank within west,south,east,north.")] = None,
-) -> Cut:
-    return Cut.parse(coverage, layout, district, bbox)
+) -> HotspotSelection:
+    return HotspotSelection.parse(coverage, layout, district, bbox)
 
 
-SubjectQuery = Annotated[Subject, Depends(_subject)]
-CutQuery = Annotated[Cut, Depends(_cut)]
+SubjectQuery = Annotated[ForecastSpec, Depends(_subject)]
+CutQuery = Annotated[HotspotSelection, Depends(_cut)]
 Format = Annotated[Literal["geojson", "csv"], Query(description="CSV has a point and a WKT outline in each row.")]
 
 _CSV = "text/csv; charset=utf-8"
@@ -82,7 +84,7 @@ def get_forecast_hotspots(
     return _respond(request, ctx, get_forecast(ctx, region_id=region, forecast_id=forecast_id), cut, f)
 
 
-def _respond(request: Request, ctx: Context, forecast: Forecast, cut: Cut, f: str) -> Response:
+def _respond(request: Request, ctx: Context, forecast: Forecast, cut: HotspotSelection, f: str) -> Response:
     def render() -> Rendered:
         collection = hotspot_collection(ctx, forecast, cut)
         return Rendered.of(hotspot_csv(collection), _CSV) if f == "csv" else Rendered.of(orjson.dumps(collection))

@@ -15,8 +15,8 @@ from app.api.routing import Caller, Ctx, RegionId, needs, router
 from app.errors import InvalidInput, quoted
 from app.event import DEFAULT_SOURCE
 from app.ingest.mapping import Mapping
-from app.services.keys import authorize
-from app.services.uploads import check_import, submit_import
+from app.services.events.uploads import check_import, submit_import
+from app.services.operations.keys import authorize
 
 routes = router("imports")
 

@@ -8,9 +8,9 @@ from pydantic import AwareDatetime, BaseModel, Field
 
 from app.api.routes.jobs import AS_JOB, accepted
 from app.api.routing import ADMIN, READ, Ctx, RegionId, router
-from app.services import indicators, interaction
-from app.services.indicators import ScreenRequest
-from app.services.interaction import InteractionRequest
+from app.services.interaction import indicators, significance
+from app.services.interaction.indicators import ScreenRequest
+from app.services.interaction.significance import InteractionRequest
 
 routes = router("leading indicators")
 
@@ -78,7 +78,7 @@ class Screen(BaseModel):
 @routes.post("/interaction-tests", **AS_JOB, **ADMIN)
 def request_interaction_test(ctx: Ctx, region: RegionId, body: InteractionRequest) -> Response:
     """Are events that are close in space also close in time? Only an admin key sees the job."""
-    return accepted(interaction.request_interaction_test(ctx, region_id=region, request=body))
+    return accepted(significance.request_interaction_test(ctx, region_id=region, request=body))
 
 
 @routes.post("/leading-indicators", **AS_JOB, **ADMIN)

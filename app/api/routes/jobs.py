@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.api.paging import Page, Paging
 from app.api.routing import ADMIN, ANY_KEY, Caller, Ctx, RegionId, router
-from app.services import jobs
+from app.services.jobs import queue
 from app.store.jobs import Job, Status
 
 routes = router("jobs", prefix="/v1")
@@ -43,13 +43,13 @@ def accepted(job: Job) -> Response:
 @routes.get("/jobs/{job_id}", response_model=JobView, **ANY_KEY)
 def get_job(ctx: Ctx, key: Caller, job_id: str) -> Any:
     """A key sees the jobs of its region whose results it may have."""
-    return jobs.get_job(ctx, job_id=job_id, key=key)
+    return queue.get_job(ctx, job_id=job_id, key=key)
 
 
 @routes.delete("/jobs/{job_id}", response_model=JobView, **ADMIN)
 def cancel_job(ctx: Ctx, key: Caller, job_id: str) -> Any:
     """Cancel it, unless it has finished."""
-    return jobs.cancel_job(ctx, job_id=job_id, key=key)
+    return queue.cancel_job(ctx, job_id=job_id, key=key)
 
 
 @routes.get("/regions/{region}/jobs", response_model=Page[JobView], **ANY_KEY)
@@ -62,7 +62,7 @@ def list_jobs(
     status: Status | None = None,
 ) -> Any:
     """Newest first."""
-    found = jobs.list_jobs(
+    found = queue.list_jobs(
         ctx, region_id=region, key=key, kind=kind, status=status, limit=paging.limit + 1, after=paging.after()
     )
     return paging.page(found, lambda job: job.id)

@@ -11,16 +11,16 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import AwareDatetime, BaseModel, Field
 
 from app.api import openapi_30
-from app.api.conditional import GEOJSON, GeoJSONResponse, Rendered
+from app.api.caching import GEOJSON, GeoJSONResponse, Rendered
 from app.api.ogc_filters import parse_bbox, parse_interval
 from app.api.problems import as_problem, problem
 from app.api.routes.hotspots import CoverageQuery
 from app.api.routing import PUBLIC, READ, Caller, Ctx, GuardedRoute, router
 from app.api.schemas import Hotspot
 from app.errors import InvalidInput, NotFound, quoted
-from app.forecasting.outlook import Layout
-from app.services.hotspots import Cut
-from app.services.layers import Layer, get_layer, layer_features, list_layers
+from app.forecasting.fitted import Layout
+from app.services.maps.hotspots import HotspotSelection
+from app.services.maps.layers import MapLayer, get_layer, layer_features, list_layers
 from app.spatial.units import DEFAULT_COVERAGE
 
 MAX_LIMIT = 10_000
@@ -102,7 +102,7 @@ class _Visit:
     f: Literal["json", "geojson"] = "json"
 
     def __post_init__(self) -> None:
-        self.cut = Cut.parse(self.coverage, self.layout)
+        self.cut = HotspotSelection.parse(self.coverage, self.layout)
         self.site = str(self.request.base_url).rstrip("/")
 
     def link(self, rel: str, path: str, media_type: str = _JSON, **more: Any) -> dict[str, str]:
@@ -112,12 +112,12 @@ class _Visit:
         return {"href": href, "rel": rel, "type": media_type}
 
 
-def _layer(ctx: Ctx, key: Caller, collection_id: Annotated[str, Path(examples=["demo.burglary-1w"])]) -> Layer:
+def _layer(ctx: Ctx, key: Caller, collection_id: Annotated[str, Path(examples=["demo.burglary-1w"])]) -> MapLayer:
     return get_layer(ctx, key=key, layer_id=collection_id)
 
 
 Visit = Annotated[_Visit, Depends()]
-NamedLayer = Annotated[Layer, Depends(_layer)]
+NamedLayer = Annotated[MapLayer, Depends(_layer)]
 
 
 @routes.get("/", response_model=Landing, include_in_schema=False, **READ)  # some clients follow no redirect
@@ -203,7 +203,7 @@ def ogc_item(ctx: Ctx, layer: NamedLayer, visit: Visit, feature_id: Annotated[st
     raise NotFound(f"The collection has no feature {quoted(feature_id)}.")
 
 
-def _describe(layer: Layer, visit: _Visit) -> dict[str, Any]:
+def _describe(layer: MapLayer, visit: _Visit) -> dict[str, Any]:
     extent: dict[str, Any] = {"spatial": {"bbox": [layer.bounds], "crs": _CRS84}}
     if layer.forecast:
         extent["temporal"] = {"interval": [[layer.forecast.start, layer.forecast.end]]}

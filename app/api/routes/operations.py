@@ -7,10 +7,10 @@ from fastapi.responses import PlainTextResponse
 
 from app.api.paging import Page, Paging
 from app.api.routing import ADMIN, PUBLIC, READ, Caller, Ctx, router
-from app.services.audit import list_audit
-from app.services.health import check_ready
-from app.services.keys import authorize
-from app.services.metrics import metrics_text
+from app.services.operations.audit import list_audit
+from app.services.operations.health import check_ready
+from app.services.operations.keys import authorize
+from app.services.operations.metrics import metrics_text
 from app.store.audit import AuditEntry
 
 routes = router("operations", prefix="")

@@ -9,8 +9,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from app.api.paging import Page, Paging
 from app.api.routing import ADMIN, ANY_KEY, Caller, Ctx, RegionId, router
 from app.errors import InvalidInput
-from app.services import regions
-from app.services.regions import RegionSummary
+from app.services.regions import regions
+from app.services.regions.regions import RegionSummary
 
 routes = router("regions", prefix="/v1/regions")
 _SQUARE = {

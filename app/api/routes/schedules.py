@@ -4,8 +4,8 @@ from typing import Any
 
 from app.api.paging import Page, Paging
 from app.api.routing import ADMIN, READ, Ctx, RegionId, router
-from app.services import schedules
-from app.services.schedules import ScheduleRequest
+from app.services.forecasts import schedules
+from app.services.forecasts.schedules import ScheduleRequest
 from app.store.schedules import Schedule
 
 routes = router("schedules")

@@ -6,8 +6,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.api.paging import Page, Paging
 from app.api.routing import ADMIN, READ, Ctx, RegionId, router
-from app.services import shifts
-from app.services.shifts import ShiftDefinition
+from app.services.regions import shifts
+from app.services.regions.shifts import ShiftDefinition
 
 routes = router("shifts")
 

@@ -5,8 +5,8 @@ from typing import Any
 from app.api.paging import Page, Paging
 from app.api.routing import ADMIN, INGEST, Ctx, RegionId, router
 from app.ingest.mapping import Mapping
-from app.services import sources
-from app.services.sources import Source
+from app.services.events import sources
+from app.services.events.sources import Source
 
 routes = router("sources")
 

@@ -5,7 +5,7 @@ from pydantic import Field
 
 from app.errors import NotEnoughData
 from app.forecasting.clock import DAY
-from app.forecasting.problem import Length, Model, Prediction, Problem, observed
+from app.forecasting.models.base import Length, Model, ModelInput, Prediction, observed
 from app.forecasting.risk import risk_map
 from app.spatial.units import parse_length
 
@@ -15,7 +15,7 @@ class Count(Model):
 
     days: float | None = Field(default=None, ge=1, le=36500)
 
-    def predict(self, problem: Problem, rng: np.random.Generator) -> Prediction:
+    def predict(self, problem: ModelInput, rng: np.random.Generator) -> Prediction:
         from scipy import ndimage
 
         grid, since = problem.grid, -np.inf if self.days is None else problem.start - self.days * DAY
@@ -30,7 +30,7 @@ class Kde(Model):
     days: float = Field(default=56, ge=1, le=36500)
     bandwidth: Length = "200m"
 
-    def predict(self, problem: Problem, rng: np.random.Generator) -> Prediction:
+    def predict(self, problem: ModelInput, rng: np.random.Generator) -> Prediction:
         grid, since = problem.grid, problem.start - self.days * DAY
         recent, share = observed(problem.events, since, problem.start, problem.shift)
         if not len(recent):
@@ -39,7 +39,7 @@ class Kde(Model):
         return Prediction(smoothed * _window_share(problem, since))
 
 
-def _window_share(problem: Problem, since: float) -> float:
+def _window_share(problem: ModelInput, since: float) -> float:
     """The forecast window's length over that of the history that was counted."""
     history = problem.exposure(max(since, problem.first), problem.start)
     if history <= 0:

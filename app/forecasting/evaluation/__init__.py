@@ -1,0 +1,1 @@
+"""Scoring forecasts: metrics, backtests and tuning."""

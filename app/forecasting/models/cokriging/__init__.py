@@ -1,0 +1,1 @@
+"""`cokriging`, space-time cokriging of risk maps. Start with model.py."""

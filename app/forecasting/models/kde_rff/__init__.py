@@ -1,0 +1,1 @@
+"""`kde-rff`, the default model. Start with model.py."""

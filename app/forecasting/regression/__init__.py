@@ -1,0 +1,1 @@
+"""Poisson regression with random Fourier features, which both kde-rff models use."""

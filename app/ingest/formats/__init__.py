@@ -1,0 +1,1 @@
+"""File formats. Each reader turns bytes into a table of text; detection.py chooses the reader."""

@@ -1,0 +1,1 @@
+"""Finding and reading positions and boundaries."""

@@ -1,0 +1,1 @@
+"""Finding and reading the time of each event."""

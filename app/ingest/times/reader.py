@@ -1,0 +1,260 @@
+"""Instants out of rows. Each row is read by itself, in a format that was settled beforehand."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
+from typing import Self, cast
+from zoneinfo import ZoneInfo
+
+from app.errors import quoted
+from app.event import Precision
+from app.ingest.cells import is_null
+from app.ingest.mapping import DateOrder
+from app.ingest.report import Rejected
+from app.ingest.table import Cells
+from app.ingest.times.dates import (
+    ZONE_HOURS,
+    AmbiguousClock,
+    ClockFormat,
+    Stamp,
+    date_readings,
+    parse_clock,
+    split_clock,
+    split_stamp,
+)
+
+MIDNIGHT, HOUR, DAY = timedelta(), timedelta(hours=1), timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    date: tuple[int, ...]  # one column, or year, month and perhaps day
+    clock: tuple[int, ...] = ()  # one column, or hour, minute and second; either may be followed by AM or PM
+
+    def text(self, row: Cells) -> str:
+        return " ".join(row[index].strip() for index in self.date + self.clock).strip()
+
+    def is_blank(self, row: Cells, start: "TimeColumns") -> bool:
+        """Of the end of a range, which may share its date with the start."""
+        return is_null(row[self.clock[0] if self.clock and self.date == start.date else self.date[0]])
+
+    def stamp(self, row: Cells, zone: ZoneInfo, clock_format: ClockFormat | None = None) -> Stamp:
+        """Raises ValueError."""
+        if len(self.date) == 1:
+            stamp = split_stamp(row[self.date[0]])
+        else:
+            parts = [row[index].strip().removesuffix(".0")[:20] for index in self.date]
+            year = f"20{parts[0]}" if len(parts[0]) == 2 else parts[0]
+            stamp = "-".join([year, *(part for part in parts[1:] if not is_null(part))]), None, None, None
+        if not self.clock:
+            return stamp
+        text, own_clock, offset, end = stamp
+        day = date_readings(text).get("day") if own_clock and offset else None
+        local = on_the_clock(day, own_clock, offset, zone, zone) if day and own_clock else None
+        if is_null(row[self.clock[0]]):
+            if local and not clock_of(local):
+                return local.date().isoformat(), None, None, end
+            return stamp if own_clock else (text, None, None, end)
+        clock, offset, end_clock = split_clock(self._clock_text(row), clock_format)
+        if day and own_clock and local:  # a date that was converted to another zone as if it were a time
+            text = (local.date() if clock == clock_of(local) else _day_meant(day, own_clock, local)).isoformat()
+        if end_clock is not None:
+            end = end[0] if end else None, end_clock
+        return text, clock, offset, end
+
+    def _clock_text(self, row: Cells) -> str:
+        if len(self.clock) == 1:
+            return row[self.clock[0]]
+        parts = [row[index].strip().removesuffix(".0") for index in self.clock if not is_null(row[index])]
+        half = parts.pop() if parts[-1][:1].isalpha() else ""
+        return f"{':'.join(parts)} {half}"
+
+
+@dataclass(frozen=True)
+class PrecisionRule:
+    """What a source's times stand for. Exports write a date with a placeholder such as 00:00, and a month as its first.
+
+    With placeholders, any other time is kept as it is: live calls may follow a history that has only dates.
+    """
+
+    precision: Precision = "time"
+    placeholders: tuple[timedelta, ...] = ()  # clock times, as written or local
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        precision, *clocks = text.split("@")
+        return cls(cast(Precision, precision), tuple(map(parse_clock, clocks)))
+
+    def __str__(self) -> str:
+        return "@".join([self.precision, *map(clock_text, self.placeholders)])
+
+    def date_of(self, day: date, clock: timedelta, local: datetime) -> date | None:
+        """The date that a time stands for, if it does. `local` is that time on the region's clock."""
+        if not self.placeholders:
+            return _day_meant(day, clock, local)
+        if timedelta(seconds=clock.seconds) not in self.placeholders and clock_of(local) not in self.placeholders:
+            return None
+        return _day_meant(day, clock, local) if clock_of(local) / HOUR in (23, 0, 1, 12) else day
+
+
+@dataclass(frozen=True)
+class TimeReader:
+    """A skipped local time moves forward by the gap; a repeated one is its first occurrence."""
+
+    columns: TimeColumns
+    label: str
+    region_zone: ZoneInfo
+    zone: ZoneInfo  # of clock times with no offset
+    order: DateOrder | None = None
+    ignore_offsets: bool = False
+    zone_column: int | None = None  # where it names a zone, that outranks `zone`
+    clock_format: ClockFormat | None = None
+    rule: PrecisionRule | None = None  # None while too few times have been seen to tell
+
+    def stamp(self, row: Cells) -> Stamp:
+        return self.columns.stamp(row, self.zone, self.clock_format)
+
+    def read(self, row: Cells) -> tuple[datetime, Precision, bool]:
+        """The time, its precision, and whether it is the start of a range that `read_end` can finish."""
+        try:
+            text, clock, offset, end = self.columns.stamp(row, self.zone, self.clock_format)
+            at, precision = self._instant(row, text, clock, offset)
+        except (Rejected, ValueError) as problem:
+            raise self._rejection(row, problem) from None
+        return at, precision, end is not None
+
+    def read_end(self, row: Cells) -> tuple[datetime, Precision]:
+        """Of a range that is written in this time's own cells. An end with no date may be after midnight."""
+        try:
+            text, clock, offset, end = self.stamp(row)
+            end_text, end_clock = end or (None, None)
+            if end_text is not None:
+                text, own_clock, own_offset, _ = split_stamp(end_text)
+                return self._instant(row, text, own_clock if end_clock is None else end_clock, own_offset or offset)
+            if clock is not None and end_clock is not None and end_clock < clock:
+                end_clock += DAY
+            return self._instant(row, text, end_clock, offset)
+        except (Rejected, ValueError) as problem:
+            raise self._rejection(row, problem) from None
+
+    def local(self, day: date, clock: timedelta, offset: str | None) -> datetime:
+        return on_the_clock(day, clock, None if self.ignore_offsets else offset, self.zone, self.region_zone)
+
+    def _instant(
+        self, row: Cells, text: str, clock: timedelta | None, offset: str | None
+    ) -> tuple[datetime, Precision]:
+        day, precision = _date(text, self.order)
+        rule = self.rule
+        if clock is not None and precision == "day":
+            if (
+                rule
+                and rule.precision != "time"
+                and (meant := rule.date_of(day, clock, self.local(day, clock, offset)))
+            ):
+                day = meant
+            else:
+                zone = self.zone if self.zone_column is None else zone_called(row[self.zone_column]) or self.zone
+                return _in_utc(day, clock, None if self.ignore_offsets else offset, zone), "time"
+        if rule and rule.precision == "month" and (day.day == 1 or not rule.placeholders):
+            day, precision = day.replace(day=1), "month"
+        return _midnight(day, self.region_zone)[0], precision
+
+    def _rejection(self, row: Cells, problem: Exception) -> Rejected:
+        text = self.columns.text(row)
+        if isinstance(problem, Rejected):
+            return Rejected(problem.reason, f"{self.label} {quoted(text)} {problem.message}")
+        if isinstance(problem, AmbiguousClock):
+            number = int(problem.args[0])
+            return Rejected(
+                "ambiguous_time",
+                f"In {self.label}, {quoted(number)} may be {number:02}:00 or 00:{number:02}. "
+                "Give --clock-format hour or --clock-format hhmm.",
+            )
+        fault = "is empty" if is_null(text) else f"{quoted(text)} is not a date or time"
+        return Rejected("bad_time", f"{self.label} {fault}.")
+
+
+def clock_of(moment: datetime) -> timedelta:
+    return timedelta(0, moment.hour * 3600 + moment.minute * 60 + moment.second)
+
+
+def clock_text(clock: timedelta) -> str:
+    minutes, seconds = divmod(int(clock.total_seconds()), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
+
+
+def on_the_clock(day: date, clock: timedelta, offset: str | None, zone: ZoneInfo, region_zone: ZoneInfo) -> datetime:
+    """As the region's clocks show it. Raises ValueError."""
+    return _in_utc(day, clock, offset, zone).astimezone(region_zone)
+
+
+@lru_cache(maxsize=256)
+def zone_called(name: str) -> ZoneInfo | None:
+    """EST is a zone's name too, but in a column of zones it stands for whatever the clocks show."""
+    if "/" in (name := name.strip()) or name in ("UTC", "GMT"):
+        with suppress(KeyError, ValueError, OSError):
+            return ZoneInfo(name)
+    return None
+
+
+def _day_meant(day: date, clock: timedelta, local: datetime) -> date:
+    """A midnight that was converted with summer's offset all year falls at 23:00 on the day before in winter."""
+    if not clock or clock == clock_of(local):
+        return day
+    return (local + HOUR if clock_of(local) == 23 * HOUR else local).date()
+
+
+@lru_cache(maxsize=2**15)
+def _date(text: str, order: DateOrder | None) -> tuple[date, Precision]:
+    readings = date_readings(text)
+    if not readings:
+        raise ValueError(text)
+    if "month" in readings:
+        return readings["month"], "month"
+    day = readings.get("day") or readings.get(order or "")
+    if day is None and order:
+        raise Rejected("bad_time", f"is not a date when read {order.replace('-', ' ')}.")
+    if day is None:
+        days = {day for name, day in readings.items() if name != "year-first"}
+        if len(days) > 1:
+            raise Rejected("ambiguous_date", "can be read in two ways. Give --day-first or --month-first.")
+        if not days or readings.get("year-first", date.min) > min(days):
+            raise Rejected(
+                "ambiguous_date", "may begin with its year. Give --year-first, --day-first or --month-first."
+            )
+        (day,) = days
+    if day.year <= 1900 or day == date(1970, 1, 1):
+        raise Rejected("bad_time", "is what systems write for an unknown date.")
+    return day, "day"
+
+
+def _in_utc(day: date, clock: timedelta, offset: str | None, zone: ZoneInfo) -> datetime:
+    if offset:
+        return datetime(day.year, day.month, day.day, tzinfo=UTC) + clock - _offset(offset, zone, day.year)
+    midnight, steady = _midnight(day, zone)
+    return midnight + clock if steady and clock < DAY else _local(day, clock, zone)
+
+
+def _local(day: date, clock: timedelta, zone: ZoneInfo) -> datetime:
+    return (datetime(day.year, day.month, day.day, tzinfo=zone) + clock).astimezone(UTC)
+
+
+@lru_cache(maxsize=2**15)
+def _midnight(day: date, zone: ZoneInfo) -> tuple[datetime, bool]:
+    """The day's first instant, and whether the clocks stay as they are all day."""
+    start = _local(day, MIDNIGHT, zone)
+    return start, _local(day, DAY, zone) - start == DAY
+
+
+@lru_cache(maxsize=1024)
+def _offset(text: str, zone: ZoneInfo, year: int) -> timedelta:
+    if found := re.search(r"([+-])(\d\d?):?(\d\d)?$", text):
+        if int(found[2]) > 14 or int(found[3] or 0) not in (0, 30, 45):
+            raise ValueError(text)
+        return int(f"{found[1]}1") * timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+    for season in (datetime(year, month, 15, tzinfo=zone) for month in (1, 7)):
+        if (season.tzname() or "").lower() == text:  # CST is one thing in Chicago and another in Shanghai
+            return season.utcoffset() or timedelta()
+    return timedelta(hours=ZONE_HOURS[text])

@@ -1,0 +1,1 @@
+"""How good forecasts are: backtests, tuning and the scorecard."""

@@ -1,0 +1,1 @@
+"""Getting events in (pushes, imports and uploads) and out again (lookups and arrays)."""

@@ -1,0 +1,1 @@
+"""Making forecasts, refitting them on schedule, and finding the one to serve."""

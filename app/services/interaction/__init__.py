@@ -1,0 +1,1 @@
+"""Space-time interaction tests and leading indicators."""

@@ -1,0 +1,1 @@
+"""Background work: the queue, running a job, and the recurring tick."""

@@ -1,0 +1,121 @@
+"""The worker's side of a job: claim, run, and try again or give up."""
+
+import logging
+import time
+from pkgutil import resolve_name
+from typing import Any, get_args
+
+from app.errors import BeatcastError, Unavailable
+from app.request_context import with_origin
+from app.services.context import Context, Progress, no_progress
+from app.services.jobs.broker import Lane
+from app.services.jobs.kinds import JOB_KINDS
+from app.services.jobs.leases import LeaseKeeper, lease_end
+from app.services.jobs.leases import renew_lease as renew_lease  # part of this module's interface
+from app.services.jobs.queue import Attempt, LeaseLost, cancel_job, enqueue
+from app.services.operations import counters as tallies
+from app.store import counters, jobs
+from app.store.database import Connection
+from app.store.jobs import Job
+
+log = logging.getLogger(__name__)
+
+
+def claim_job(ctx: Context, lane: str) -> Job | None:
+    with ctx.db.write() as connection:
+        return jobs.claim(connection, lane, ctx.now(), lease_end(ctx))
+
+
+def execute_job(ctx: Context, job: Job, watcher: Progress = no_progress) -> None:
+    with with_origin({"job_id": job.id}):
+        _run_attempt(ctx, Attempt(ctx, job, watcher))
+
+
+def _run_attempt(ctx: Context, attempt: Attempt) -> None:
+    """Bad input or too little data fails the job at once, since another try would end the same way."""
+    job = attempt.job
+    try:
+        result = resolve_name(JOB_KINDS[job.kind].handler)(ctx, attempt)
+        if not attempt.finished:
+            with attempt.succeeding(result):
+                pass
+    except LeaseLost:
+        log.info("Job %s was cancelled or taken over", job.id)
+    except Unavailable:
+        abandon_job(ctx, job, "The database was not available.")
+    except BeatcastError as error:
+        ctx.meter.flush()
+        with ctx.db.write() as connection:
+            _fail(ctx, connection, job, error.message)
+    except Exception as error:
+        log.exception("Job %s crashed", job.id)
+        abandon_job(ctx, job, f"The job crashed with {type(error).__name__}; the worker's log has the details.")
+
+
+def run_queued_jobs(ctx: Context) -> None:
+    """In this process, until none is left. Nothing renews their leases, so it is for stores with no worker."""
+    while job := next(filter(None, (claim_job(ctx, lane) for lane in get_args(Lane))), None):
+        execute_job(ctx, job)
+
+
+def run_job_here(
+    ctx: Context, *, region_id: str, kind: str, parameters: dict[str, Any], progress: Progress = no_progress
+) -> Any:
+    """For a command: the job is a row like any other, but this process runs it. Returns its result."""
+    with ctx.db.write() as connection:
+        queued = enqueue(ctx, connection, region_id, kind, parameters)
+        job = jobs.claim(connection, JOB_KINDS[kind].lane, ctx.now(), lease_end(ctx), id=queued.id) or queued
+    progressed_at = time.monotonic()
+
+    def watch(share: float, stage: str) -> None:
+        nonlocal progressed_at
+        progressed_at = time.monotonic()
+        progress(share, stage)
+
+    try:
+        with LeaseKeeper(ctx, job, lambda: progressed_at):
+            execute_job(ctx, job, watch)
+    finally:
+        ended = cancel_job(ctx, job_id=job.id)  # if it was interrupted, no worker is to pick it up
+    if ended.status != "succeeded":
+        raise BeatcastError(ended.error or ended.stage or "The job was cancelled.")
+    return ended.result
+
+
+def abandon_job(ctx: Context, job: Job, reason: str) -> None:
+    """Does nothing if the attempt no longer holds the job."""
+    with ctx.db.write() as connection:
+        _retry_or_fail(ctx, connection, job, reason)
+
+
+def hand_back_job(ctx: Context, job: Job) -> None:
+    """For a worker that is asked to stop: the attempt is not counted against the job."""
+    with ctx.db.write() as connection:
+        jobs.update_held(connection, job, status="queued", attempts=job.attempts - 1, progress=0.0, stage=None)
+
+
+def sweep_jobs(ctx: Context) -> None:
+    """Take jobs back from workers that have stopped renewing their leases. After an outage, they get time to renew."""
+    try:
+        with ctx.db.write() as connection:
+            expired = jobs.expired(connection, ctx.now())
+            if time.monotonic() - ctx.leases.outage_at < ctx.settings.lease_seconds:
+                return
+            for job in expired:
+                if job.lease not in ctx.leases.kept:  # our own is only late, as after the machine has slept
+                    _retry_or_fail(ctx, connection, job, "The worker stopped before the job was done.")
+    except Unavailable:
+        ctx.leases.outage_at = time.monotonic()
+        raise
+
+
+def _retry_or_fail(ctx: Context, connection: Connection, job: Job, reason: str) -> None:
+    if job.attempts >= ctx.settings.max_attempts:
+        _fail(ctx, connection, job, f"Gave up after {job.attempts} attempts. {reason}")
+    elif jobs.update_held(connection, job, status="queued", progress=0.0, stage=f"To be tried again. {reason}"):
+        counters.add(connection, tallies.attempt_counts(job, "retried", ctx.now()))
+
+
+def _fail(ctx: Context, connection: Connection, job: Job, error: str) -> None:
+    if jobs.update_held(connection, job, status="failed", error=error, finished_at=ctx.now()):
+        counters.add(connection, tallies.attempt_counts(job, "failed", ctx.now()))

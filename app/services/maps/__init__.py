@@ -1,0 +1,1 @@
+"""What clients draw: hotspots, density contours, GIS files and layers."""

@@ -1,0 +1,1 @@
+"""Running the service: keys, audit, backups, health, metrics, retention and the demo."""

@@ -1,0 +1,1 @@
+"""Regions, and what an administrator defines for them: crime types, shifts, exclusion zones and covariates."""
