@@ -30,7 +30,7 @@ def eido_mapping(mapping: Mapping) -> Mapping:
 
 @dataclass
 class EidoChecker(Checker):
-    find_stored: Callable[[Sequence[Event]], Collection[Identity]]
+    find_stored: Callable[[Sequence[Event]], Collection[Identity]] = field(kw_only=True)
     _known: set[Identity] = field(default_factory=set, init=False)
 
     def check(self, header: list[str], rows: list[Row], first: int) -> Batch:

@@ -48,7 +48,7 @@ class Checker:
     now: datetime
     source: str
     tally: Tally
-    ends_dropped: int = field(default=0, init=False)
+    ends_dropped: int = 0
     faults: Counter[str] = field(default_factory=Counter, init=False)  # why points missed the region
     _any_inside: bool = field(default=False, init=False)
 
@@ -105,12 +105,15 @@ class Checker:
     def _fields(self, row: Cells, latest: datetime) -> tuple[type[Event], tuple[Any, ...], tuple[Any, ...]]:
         """The event's class, and its fields before and after the position."""
         plan = self.plan
-        at, precision, is_range = plan.time.read(row)
+        at, precision, is_range = plan.time.read_start(row)
         if at > latest:
             local = at.astimezone(plan.time.region_zone).isoformat()
             raise Rejected("future_time", f"{plan.time.label} {local} is in the future. Check the time zone.")
         label, crime_type = _type("" if plan.type is None else row[plan.type][: 10 * MAX_TEXT], plan.default_type)
-        event_id = checked_id(row[plan.id[0]]) if len(plan.id) == 1 else _joined_id(row, plan.id) if plan.id else ""
+        if plan.more_id_columns:
+            event_id = _joined_id(row, plan.id_columns)
+        else:
+            event_id = "" if plan.id is None else checked_id(row[plan.id])
         source = self.source if plan.source is None else _text(row[plan.source], "source") or self.source
         until = self._until(row, at, precision, is_range, latest) if plan.until or is_range else None
         updated = None
@@ -135,7 +138,7 @@ class Checker:
         else:
             return None
         try:
-            until, own_precision = reader.read_end(row) if reader is plan.time else reader.read(row)[:2]
+            until, own_precision = reader.read_end(row) if reader is plan.time else reader.read(row)
             if until < at and reader is plan.until and reader.columns.date == plan.time.columns.date:
                 until = (until.astimezone(reader.zone) + timedelta(days=1)).astimezone(at.tzinfo)  # after midnight
             if precision == "time" and own_precision == "day":  # some time that day, but no later than now
@@ -145,7 +148,7 @@ class Checker:
             if until > latest + timedelta(days=1):
                 raise Rejected("future_time", f"{reader.label} is in the future.")
         except Rejected:
-            if reader is plan.until and not plan.drop_bad_ends:
+            if reader is plan.until and not plan.until_is_guessed:
                 raise
             self.ends_dropped += 1
             return None

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -28,16 +29,21 @@ class Plan:
     place: PlaceReader
     type: int | None
     default_type: str | None
-    id: tuple[int, ...]
+    id: int | None
     source: int | None
     until: TimeReader | None
-    reads_ranges: bool  # that are written in the time's own cells
-    drop_bad_ends: bool  # rather than reject their events
+    until_is_guessed: bool  # now or when the source was saved; a bad end is then dropped and its event kept
     updated: TimeReader | None
     cancelled: Mark | None
     officer_initiated: Mark | None
     reversal: Mark | None
-    unused: tuple[str, ...]  # the fields that another table of the same source must not find a column for
+    more_id_columns: tuple[int, ...] = ()  # the other parts of an id that is made of several columns
+    reads_ranges: bool = True  # whether a range such as "21:00-23:00" in the time's own cell gives an end
+    unused: tuple[str, ...] = ()  # fields to save as `none`, so that later files do not pick a column for them
+
+    @cached_property
+    def id_columns(self) -> tuple[int, ...]:
+        return () if self.id is None else (self.id, *self.more_id_columns)
 
     @property
     def time_readers(self) -> list[TimeReader]:
@@ -47,14 +53,13 @@ class Plan:
         until, updated = (reader and replace(reader, order=order) for reader in (self.until, self.updated))
         return replace(self, time=replace(self.time, order=order), until=until, updated=updated)
 
-    def as_mapping(self, table: Table, stated: Mapping) -> dict[str, Any]:
+    def as_mapping(self, header: list[str], stated: Mapping, encoding: str | None = None) -> dict[str, Any]:
         """All that was chosen, such that a saved source would choose the same."""
-        header = table.header
         place = dict(zip(("x", "y") if self.place.columns[1:] else ("location",), self.place.columns, strict=True))
         marks = {"cancelled": self.cancelled, "officer_initiated": self.officer_initiated, "reversal": self.reversal}
         chosen: dict[str, Any] = {"time": self.time.label}
         chosen |= {role: header[index] for role, index in {"type": self.type, **place}.items() if index is not None}
-        chosen["id"] = ",".join(header[index] for index in self.id)
+        chosen["id"] = ",".join(header[index] for index in self.id_columns)
         chosen |= {role: reader.label for role, reader in (("until", self.until), ("updated", self.updated)) if reader}
         chosen |= {role: mark.stated for role, mark in marks.items() if mark}
         if self.place.crs and len(self.place.crs) < 60:
@@ -64,11 +69,14 @@ class Plan:
         if self.time.order:
             chosen[self.time.order.replace("-", "_")] = True
         chosen |= dict.fromkeys(self.unused, NO_COLUMN)
-        chosen["clock_format"] = _listed([r and r.clock_format for r in (self.time, self.until, self.updated)])
+        chosen["clock_format"] = _listed(
+            [r and r.columns.clock and r.columns.unit for r in (self.time, self.until, self.updated)]
+        )
         chosen["precision"] = self.time.rule and _listed([r and r.rule for r in (self.time, self.until)])
-        chosen["drop_bad_ends"] = self.drop_bad_ends and self.until is not None
-        chosen["decimal_mark"] = self.place.decimal_mark if self.place.projected or self.place.scale else None
-        chosen["encoding"] = table.encoding
+        chosen["drop_bad_ends"] = self.until_is_guessed and self.until is not None
+        if self.place.decimal_comma is not None and (self.place.projected or self.place.scale):
+            chosen["decimal_mark"] = "comma" if self.place.decimal_comma else "point"
+        chosen["encoding"] = encoding
         chosen = {name: value for name, value in chosen.items() if value}
         return chosen | {name: value for name, value in stated.stated().items() if name not in chosen}
 
@@ -81,14 +89,16 @@ def make_plan(
 
     def reader(columns: TimeColumns, position: int) -> TimeReader:
         label = time_columns.label(header, columns)
-        own_zone = ZoneInfo(mapping.timezone) if mapping.timezone else time_columns.zone_named(table, label)
-        made = TimeReader(columns, label, zone, own_zone or zone, mapping.date_order, mapping.ignore_offsets)
+        own_zone = mapping.timezone or time_columns.zone_named(table, label)
+        made = TimeReader(
+            columns, label, zone, ZoneInfo(own_zone or zone.key), mapping.date_order, mapping.ignore_offsets
+        )
         stated_format: Any = _nth(mapping.clock_format, position)
         stated_rule = _nth(mapping.precision, position) if position < 2 else "time"
         return replace(
             made,
             zone_column=None if own_zone else time_columns.zone_column(header),
-            clock_format=(stated_format or clock_format(table, made, history)) if columns.clock else None,
+            columns=replace(columns, unit=stated_format or clock_format(table, made, history)),
             rule=PrecisionRule.parse(stated_rule) if stated_rule else None,
         )
 
@@ -130,11 +140,12 @@ def make_plan(
         place=place,
         type=kind,
         default_type=mapping.default_type,
-        id=event_id,
+        id=event_id[0] if event_id else None,
+        more_id_columns=event_id[1:],
         source=column_names.find(header, "source") if tidy else None,
         until=reader(until, 1) if until else None,
         reads_ranges=mapping.until != NO_COLUMN,
-        drop_bad_ends=mapping.drop_bad_ends or guessed is not None,
+        until_is_guessed=mapping.drop_bad_ends or guessed is not None,
         updated=reader(updated, 2) if updated else None,
         cancelled=choose_mark(table, mapping.cancelled, "cancelled"),
         officer_initiated=choose_mark(table, mapping.officer_initiated, "officer_initiated"),

@@ -26,14 +26,14 @@ _REASONS = {"time": "bad_time", "type": "no_type", "x": "no_location", "y": "no_
 _COARSEST = PrecisionRule("month", (MIDNIGHT,))
 
 
-def read_body(body: bytes, max_records: int, mapping: Mapping) -> Table:
+def read_body(body: bytes, max_records: int, mapping: Mapping | None = None) -> Table:
     def counted(rows: Iterable[Row]) -> Iterator[Row]:
         for count, row in enumerate(rows):
             if count == max_records:
                 raise TooLarge(f"A request may hold {max_records:,} events. Send them in smaller batches.")
             yield row
 
-    reading = Reading("body")
+    reading, mapping = Reading("body"), mapping or Mapping()
     if body.isascii() and b"\0" not in body:
         read_json(reading, io.StringIO(body.decode(), None), mapping.time)
     else:

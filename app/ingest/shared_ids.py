@@ -33,7 +33,7 @@ class _Row(NamedTuple):
 
 def incident_columns(table: Table, plan: Plan) -> list[int]:
     """The columns that may number incidents, the likeliest first. Needs the table's sample."""
-    used = {plan.type, *plan.id, *plan.place.columns, *plan.time.columns.date, *plan.time.columns.clock}
+    used = {plan.type, *plan.id_columns, *plan.place.columns, *plan.time.columns.date, *plan.time.columns.clock}
     used.update(index for x, y, _ in column_names.axis_pairs(table.header) for index in (x, y))
     found = []
     for index, name in enumerate(table.header):
@@ -69,7 +69,7 @@ def repeated_incidents(table: Table, plan: Plan, candidates: list[int]) -> list[
 
 def overwritten_rows(table: Table, plan: Plan) -> list[str]:
     """Of the rows with one id the last is kept, which is wrong unless they are versions of one event."""
-    groups, scale = _groups(table, plan, plan.id)
+    groups, scale = _groups(table, plan, plan.id_columns)
     other_types: Counter[str] = Counter()
     other_events = 0
     for rows in groups:
@@ -77,13 +77,13 @@ def overwritten_rows(table: Table, plan: Plan) -> list[str]:
         alike = [row for row in rivals if row.time == kept.time or row.place == kept.place]
         other_events += len(rivals) - len(alike)
         other_types.update(row.type for row in alike if row.type != kept.type)
-    name, warnings = quoted(",".join(table.header[index] for index in plan.id)), []
+    name, warnings = quoted(",".join(table.header[index] for index in plan.id_columns)), []
     if other_types and plan.type is not None:
         commonest = ", ".join(f"{count * scale:,} {quoted(kind)}" for kind, count in other_types.most_common(8))
         warnings.append(
             f"{_counted(other_types.total(), scale)} rows are lost, because a row of another type has the same {name}: "
             f"{commonest}{' and others' if len(other_types) > 8 else ''}. If they are offences of one incident and not "
-            f"versions of it, give {_id_flag(table, (*plan.id, plan.type))}."
+            f"versions of it, give {_id_flag(table, (*plan.id_columns, plan.type))}."
         )
     if other_events:
         warnings.append(

@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -46,8 +46,8 @@ class Staged:
     plan: Plan
     own_dates: OrderEvidence
     other_dates: OrderEvidence  # in the columns that are not read
-    incident_columns: list[int]  # that may number the incidents, if the user names no id
-    written_offset: timedelta | None  # of the clock that the times are written in, unless it is the region's
+    incident_columns: list[int] = field(default_factory=list)  # that may number the incidents, if the user names no id
+    written_offset: timedelta | None = None  # of the clock that the times are written in, unless it is the region's
 
 
 @contextmanager
@@ -166,7 +166,7 @@ def _stage(
 def _check_clock(table: Table, reader: TimeReader) -> None:
     """Stops a file whose clock numbers may be hours or minutes. A stray one among plain times spoils only its row."""
     doubts = []
-    for row in table.sample if reader.columns.clock and not reader.clock_format else ():
+    for row in table.sample if reader.columns.clock and not reader.columns.unit else ():
         try:
             reader.read(row)
         except Rejected as problem:
@@ -202,7 +202,7 @@ def _precision_warnings(reader: TimeReader, survey: Survey, *, stated: bool) -> 
 
 def _column_warnings(table: Table, plan: Plan, mapping: Mapping) -> list[str]:
     warnings = []
-    if plan.id and not mapping.id and _are_row_numbers(table, plan.id[0]):
+    if plan.id_columns and not mapping.id and _are_row_numbers(table, plan.id_columns[0]):
         warnings.append(
             "The ids look like row numbers. If the next file counts from 1 again, it will overwrite these events: "
             "give --id none."

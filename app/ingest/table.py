@@ -25,10 +25,10 @@ class Reading:
     header: list[str] = field(default_factory=list)
     rows: Iterable[Row] = ()
     crs: str | None = None  # of the columns named geometry
-    encoding: str | None = None  # a code page that was guessed
     warnings: list[str] = field(default_factory=list)
     optional: bool = False  # one of several in a workbook or an archive, so it may hold something else
     sparse: bool = False  # its records leave out what they have no value for
+    encoding: str | None = None  # a code page that was guessed
 
 
 class Table:

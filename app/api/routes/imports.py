@@ -36,7 +36,6 @@ _OPENAPI: dict[str, Any] = {"requestBody": _BODY, "x-body-limit": "max_upload_by
 async def import_file(
     request: Request,
     ctx: Ctx,
-    key: Caller,
     region: RegionId,
     mapping: Annotated[Mapping, Depends()],
     source: Source = DEFAULT_SOURCE,
@@ -44,6 +43,7 @@ async def import_file(
     save: Annotated[
         bool, Query(description="Save how the first file is read as the source. Needs an admin key.")
     ] = False,
+    key: Caller = None,  # type: ignore[assignment]
 ) -> Response:
     """A file in any format, as the body or in a multipart form. The job's result is the ingest report.
 

@@ -26,9 +26,10 @@ def place_reader(table: Table, mapping: Mapping, columns: tuple[int, ...]) -> Pl
     )
     if crs := mapping.crs or declared:
         reader = reader.in_crs(crs)
-    if mapping.decimal_mark or len(columns) == 1:
-        return replace(reader, decimal_mark=mapping.decimal_mark)
-    return replace(reader, decimal_mark=decimal_mark(row[index].strip() for row in table.sample for index in columns))
+    mark = mapping.decimal_mark
+    if not mark and len(columns) == 2:
+        mark = decimal_mark(row[index].strip() for row in table.sample for index in columns)
+    return replace(reader, decimal_comma=mark == "comma" if mark else None)
 
 
 def choose_place(table: Table, mapping: Mapping, territory: Territory) -> PlaceReader:

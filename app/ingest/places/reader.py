@@ -52,7 +52,7 @@ class PlaceReader:
     columns: tuple[int, ...]  # x and y, or one that holds both
     crs: str | None = None
     projected: bool = False
-    decimal_mark: str | None = None  # `point` or `comma`
+    decimal_comma: bool | None = None  # None if the values do not show it; a point is then tried first
     swap_axes: bool = False
     west: bool = False
     south: bool = False
@@ -71,7 +71,7 @@ class PlaceReader:
             first, second = point
         else:
             raise Rejected("bad_location", f"{quoted(text)} is not a point.")
-        comma = self.decimal_mark == "comma"
+        comma = bool(self.decimal_comma)
         x, y = number(first, comma), number(second, comma)
         limit = 1e15 if self.projected or self.scale else 180
         if not (-limit <= x <= limit and -limit <= y <= limit):

@@ -13,7 +13,7 @@ from app.ingest.column_names import CLOCK_WORDS, DATE_WORDS, OCCURRENCE_WORDS, T
 from app.ingest.table import Table
 from app.ingest.times.dates import date_readings, split_clock, split_stamp
 from app.ingest.times.inference import ENOUGH_TIMES, Survey, likely_clock_format
-from app.ingest.times.reader import TimeColumns, TimeReader, clock_of, on_the_clock, zone_called
+from app.ingest.times.reader import TimeColumns, TimeReader, clock_of, to_local, zone_called
 
 OCCURRED, STARTED, PLAIN, REPORTED, OTHER, AFTERWARDS, NEVER = range(7)
 _RANKS = (
@@ -78,13 +78,13 @@ def named_time(table: Table, text: str, field: str) -> TimeColumns:
     dated = [index for index in indices if any(_is_date(text, named=True) for text in table.column(index)[:200])]
     if dated or not filled(table.column(indices[0])):
         first = (dated or indices)[0]
-        return TimeColumns((first,), tuple(index for index in indices if index != first))
+        return _with_unit(table, TimeColumns((first,), tuple(index for index in indices if index != first)))
     levels = [
         next((n for n, part in enumerate(_PARTS) if re.search(f"({part})$", key(header[i]))), -1) for i in indices
     ]
     if -1 not in levels:
         indices = [index for _, index in sorted(zip(levels, indices, strict=True))]
-    return TimeColumns(tuple(indices[:3]), tuple(indices[3:]))
+    return _with_unit(table, TimeColumns(tuple(indices[:3]), tuple(indices[3:])))
 
 
 def choose_time(table: Table, zone: ZoneInfo) -> TimeColumns:
@@ -119,12 +119,12 @@ def zone_column(header: list[str]) -> int | None:
     return next((index for index, name in enumerate(header) if key(name) in ("timezone", "tz")), None)
 
 
-def zone_named(table: Table, label: str) -> ZoneInfo | None:
+def zone_named(table: Table, label: str) -> str | None:
     """The zone that the table itself gives: in the time column's name, or in a column with one zone throughout."""
     if re.search(r"(utc|gmt|zulu)$|^utc", key(label)):
-        return ZoneInfo("UTC")
+        return "UTC"
     zones = set() if (index := zone_column(table.header)) is None else set(filled(table.column(index)))
-    return zone_called(zones.pop()) if len(zones) == 1 else None
+    return zone.key if len(zones) == 1 and (zone := zone_called(zones.pop())) else None
 
 
 def range_end(table: Table, start: TimeColumns) -> TimeColumns | None:
@@ -139,7 +139,7 @@ def range_end(table: Table, start: TimeColumns) -> TimeColumns | None:
 
     dates, clocks = ([i for i in map(counterpart, part) if i is not None] for part in (start.date, start.clock))
     if len(dates) == len(start.date) or (clocks and not dates):
-        return TimeColumns(tuple(dates) or start.date, tuple(clocks))
+        return _with_unit(table, TimeColumns(tuple(dates) or start.date, tuple(clocks)))
     if rank > PLAIN or _LATEST.search(keys[start.date[0]]):
         return None
     named = [
@@ -154,11 +154,11 @@ def range_end(table: Table, start: TimeColumns) -> TimeColumns | None:
     clocks = [
         i for i in named if i not in dates and re.search(CLOCK_WORDS, keys[i]) and (i in blank or _hours(table, i))
     ]
-    return TimeColumns((dates[0],), tuple(clocks[:1])) if len(dates) == 1 else None
+    return _with_unit(table, TimeColumns((dates[0],), tuple(clocks[:1]))) if len(dates) == 1 else None
 
 
-def holds_dates(table: Table, index: int) -> bool:
-    named = bool(TIME_NAME.search(key(table.header[index])))
+def holds_dates(table: Table, index: int, *, named: bool = False) -> bool:
+    named = named or bool(TIME_NAME.search(key(table.header[index])))
     return mostly(filled(table.column(index)), lambda text: _is_date(text, named=named))
 
 
@@ -168,6 +168,10 @@ def clock_hours(table: Table, index: int) -> dict[int, int]:
     if not (re.search(CLOCK_WORDS, key(name)) or _is_time_of_day(name, values)) or holds_dates(table, index):
         return {}
     return _hours(table, index)
+
+
+def _with_unit(table: Table, columns: TimeColumns) -> TimeColumns:
+    return replace(columns, unit=likely_clock_format(table, columns)) if columns.clock else columns
 
 
 def _is_date(text: str, *, named: bool) -> bool:
@@ -214,6 +218,7 @@ def _candidates(table: Table, zone: ZoneInfo) -> list[_Candidate]:
     for columns in layouts:
         if not columns.clock and not _has_time_of_day(table, columns, zone):
             columns = _with_clock(table, columns, dated)
+        columns = _with_unit(table, columns)
         values = _values(table, columns, zone)
         if read := [value for value in values if value]:
             fineness = 2 if any(clock for _, clock in read) else int(any("month" not in days for days, _ in read))
@@ -228,13 +233,12 @@ def _candidates(table: Table, zone: ZoneInfo) -> list[_Candidate]:
 
 def _values(table: Table, columns: TimeColumns, zone: ZoneInfo, *, local: bool = False) -> list[_Value | None]:
     values: list[_Value | None] = []
-    clock_format = likely_clock_format(table, columns)
     for row in table.sample:
         try:
-            text, clock, offset, _ = columns.stamp(row, zone, clock_format)
+            text, clock, offset = columns.stamp(row, zone)
             readings = date_readings(text)
             if local and offset and clock is not None and "day" in readings:
-                at = on_the_clock(readings["day"], clock, offset, zone, zone)
+                at = to_local(readings["day"], clock, offset, zone, zone)
                 readings, clock = {"day": at.date()}, clock_of(at)
             values.append((readings, clock) if readings else None)
         except ValueError:

@@ -182,36 +182,36 @@ def _since_midnight(moment: datetime) -> timedelta:
 
 
 @lru_cache(maxsize=2**17)
-def split_clock(text: str, clock_format: ClockFormat | None) -> tuple[timedelta, str | None, timedelta | None]:
+def split_clock(text: str, unit: ClockFormat | None) -> tuple[timedelta, str | None, timedelta | None]:
     """A value from a column of clock times: the time, its zone, and its end if it is a range."""
     text = _plain(text)
     for first, last, may_be_offset in _halves(text):
         with suppress(ValueError):
             if not may_be_offset and not re.fullmatch(r"\d\d?-\d\d", text):  # 21-05 may be five past nine
-                return parse_clock(first, clock_format or "hour"), None, parse_clock(last, clock_format or "hour")
+                return parse_clock(first, unit or "hour"), None, parse_clock(last, unit or "hour")
     if not (found := _WITH_COLONS.search(text)):
-        return parse_clock(text, clock_format), None, None
+        return parse_clock(text, unit), None, None
     before, after = text[: found.start()], text[found.end() :]
     if after.strip() not in ("", "h", "hrs", "uhr") or (before and not date_readings(before)):
         raise ValueError(text)  # all that may come before it is the dummy date that spreadsheets add
     return parse_clock(found[1]), found[2], None
 
 
-def parse_clock(text: str, clock_format: ClockFormat | None = "hhmm") -> timedelta:
+def parse_clock(text: str, unit: ClockFormat | None = "hhmm") -> timedelta:
     """With no format, a number is read only if that makes no difference."""
-    if clock_format in ("fraction", "decimal") and _DECIMAL.fullmatch(text):
-        days = float(text.replace(",", ".")) / (1 if clock_format == "fraction" else 24)
+    if unit in ("fraction", "decimal") and _DECIMAL.fullmatch(text):
+        days = float(text.replace(",", ".")) / (1 if unit == "fraction" else 24)
         if days > 1:
             raise ValueError(text)
         return timedelta(seconds=round(days * 86_400))
     if re.fullmatch(r"\d\d?\.\d", text) and not text.endswith("0"):
         text += "0"  # a spreadsheet took 21.50 for a number
-    if clock_format != "hour" and (bare := _BARE_CLOCK.fullmatch(text)):
+    if unit != "hour" and (bare := _BARE_CLOCK.fullmatch(text)):
         digits, half = bare[1], bare[2] or ""
-        if clock_format is None and len(digits) <= 2 and not half and 0 < int(digits) <= 24:
+        if unit is None and len(digits) <= 2 and not half and 0 < int(digits) <= 24:
             raise AmbiguousClock(digits)
         if len(digits) > 2 or not half:
-            digits = digits.zfill(6 if clock_format == "hhmmss" or len(digits) > 4 else 4)
+            digits = digits.zfill(6 if unit == "hhmmss" or len(digits) > 4 else 4)
             text = ":".join(re.findall("..", digits)) + half
     if not (found := _CLOCK.fullmatch(text)):
         raise ValueError(text)

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 from typing import Self, cast
@@ -32,6 +32,7 @@ MIDNIGHT, HOUR, DAY = timedelta(), timedelta(hours=1), timedelta(days=1)
 class TimeColumns:
     date: tuple[int, ...]  # one column, or year, month and perhaps day
     clock: tuple[int, ...] = ()  # one column, or hour, minute and second; either may be followed by AM or PM
+    unit: ClockFormat | None = "hhmm"  # what a bare number in the clock column means; None if that is not known
 
     def text(self, row: Cells) -> str:
         return " ".join(row[index].strip() for index in self.date + self.clock).strip()
@@ -40,8 +41,12 @@ class TimeColumns:
         """Of the end of a range, which may share its date with the start."""
         return is_null(row[self.clock[0] if self.clock and self.date == start.date else self.date[0]])
 
-    def stamp(self, row: Cells, zone: ZoneInfo, clock_format: ClockFormat | None = None) -> Stamp:
-        """Raises ValueError."""
+    def stamp(self, row: Cells, zone: ZoneInfo) -> tuple[str, timedelta | None, str | None]:
+        """Return what `split` does, without the end of a range."""
+        return self.split(row, zone)[:3]
+
+    def split(self, row: Cells, zone: ZoneInfo) -> Stamp:
+        """Split the row's time into date, clock time, offset and end of range. Raises ValueError if it is invalid."""
         if len(self.date) == 1:
             stamp = split_stamp(row[self.date[0]])
         else:
@@ -52,12 +57,12 @@ class TimeColumns:
             return stamp
         text, own_clock, offset, end = stamp
         day = date_readings(text).get("day") if own_clock and offset else None
-        local = on_the_clock(day, own_clock, offset, zone, zone) if day and own_clock else None
+        local = to_local(day, own_clock, offset, zone, zone) if day and own_clock else None
         if is_null(row[self.clock[0]]):
             if local and not clock_of(local):
                 return local.date().isoformat(), None, None, end
             return stamp if own_clock else (text, None, None, end)
-        clock, offset, end_clock = split_clock(self._clock_text(row), clock_format)
+        clock, offset, end_clock = split_clock(self._clock_text(row), self.unit)
         if day and own_clock and local:  # a date that was converted to another zone as if it were a time
             text = (local.date() if clock == clock_of(local) else _day_meant(day, own_clock, local)).isoformat()
         if end_clock is not None:
@@ -109,17 +114,21 @@ class TimeReader:
     zone: ZoneInfo  # of clock times with no offset
     order: DateOrder | None = None
     ignore_offsets: bool = False
+    _: KW_ONLY
     zone_column: int | None = None  # where it names a zone, that outranks `zone`
-    clock_format: ClockFormat | None = None
     rule: PrecisionRule | None = None  # None while too few times have been seen to tell
 
     def stamp(self, row: Cells) -> Stamp:
-        return self.columns.stamp(row, self.zone, self.clock_format)
+        return self.columns.split(row, self.zone)
 
-    def read(self, row: Cells) -> tuple[datetime, Precision, bool]:
+    def read(self, row: Cells) -> tuple[datetime, Precision]:
+        """Return the row's time in UTC and its precision. Raises Rejected if it cannot be read."""
+        return self.read_start(row)[:2]
+
+    def read_start(self, row: Cells) -> tuple[datetime, Precision, bool]:
         """The time, its precision, and whether it is the start of a range that `read_end` can finish."""
         try:
-            text, clock, offset, end = self.columns.stamp(row, self.zone, self.clock_format)
+            text, clock, offset, end = self.columns.split(row, self.zone)
             at, precision = self._instant(row, text, clock, offset)
         except (Rejected, ValueError) as problem:
             raise self._rejection(row, problem) from None
@@ -140,7 +149,7 @@ class TimeReader:
             raise self._rejection(row, problem) from None
 
     def local(self, day: date, clock: timedelta, offset: str | None) -> datetime:
-        return on_the_clock(day, clock, None if self.ignore_offsets else offset, self.zone, self.region_zone)
+        return to_local(day, clock, None if self.ignore_offsets else offset, self.zone, self.region_zone)
 
     def _instant(
         self, row: Cells, text: str, clock: timedelta | None, offset: str | None
@@ -185,7 +194,7 @@ def clock_text(clock: timedelta) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
 
 
-def on_the_clock(day: date, clock: timedelta, offset: str | None, zone: ZoneInfo, region_zone: ZoneInfo) -> datetime:
+def to_local(day: date, clock: timedelta, offset: str | None, zone: ZoneInfo, region_zone: ZoneInfo) -> datetime:
     """As the region's clocks show it. Raises ValueError."""
     return _in_utc(day, clock, offset, zone).astimezone(region_zone)
 

@@ -53,7 +53,7 @@ def _local_hours(table: Table, reader: TimeReader) -> dict[int, int]:
     hours = {}
     for number, row in enumerate(table.sample):
         with suppress(Rejected):
-            at, precision, _ = reader.read(row)
+            at, precision = reader.read(row)
             if precision == "time":
                 hours[number] = at.astimezone(reader.region_zone).hour
     return hours
@@ -65,7 +65,7 @@ def written_offset(table: Table, reader: TimeReader) -> timedelta | None:
     offsets: Counter[timedelta | None] = Counter()
     for row in table.sample[:: len(table.sample) // 200 + 1]:
         with suppress(Rejected):
-            at, precision, _ = reader.read(row)
+            at, precision = reader.read(row)
             if precision == "time" and (written := reader.stamp(row)[1]) is not None:
                 own = at.astimezone(reader.region_zone)
                 shift = (written - clock_of(own) + DAY / 2) % DAY - DAY / 2

@@ -95,7 +95,11 @@ def import_files(
             done, misread, total = 0, 0, sum(one.table.count for one in tables)
             for one in tables:
                 report.files.append(
-                    FileReading(one.table.name, one.table.count, one.plan.as_mapping(one.table, mapping))
+                    FileReading(
+                        one.table.name,
+                        one.table.count,
+                        one.plan.as_mapping(one.table.header, mapping, one.table.encoding),
+                    )
                 )
                 # Each file counts its identical rows afresh, so files that overlap add nothing to each other.
                 with closing(RowCounter()) as tally:
@@ -182,7 +186,7 @@ def _row_warnings(checker: Checker) -> list[str]:
 def _id_warnings(one: Staged, report: ImportReport, watch: QualityChecks) -> list[str]:
     """Each takes another pass over the rows, so it is sought only where the load gave a sign of it."""
     warnings = repeated_incidents(one.table, one.plan, one.incident_columns) if watch.has_repeats else []
-    if one.plan.id and (report.updated or report.unchanged) and not holds_eido(one.table):
+    if one.plan.id_columns and (report.updated or report.unchanged) and not holds_eido(one.table):
         warnings += overwritten_rows(one.table, one.plan)
     return warnings
 

@@ -55,7 +55,7 @@ def make_checker(ctx: Context, setup: Setup, table: Table, plan: Plan, tally: Ro
         with ctx.db.read() as connection:
             return look_up(connection, setup.region.id, events)
 
-    return EidoChecker(plan, territory, now, setup.source, tally, find_stored)
+    return EidoChecker(plan, territory, now, setup.source, tally, find_stored=find_stored)
 
 
 def _ingest(ctx: Context, region_id: str, read: Callable[[Mapping], Table], source: str) -> IngestReport:
