@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import orjson
 import typer
 
+from app.startup import resume_garbage_collection
+
 if TYPE_CHECKING:
     from app.services.context import Context, Progress
 
@@ -26,6 +28,7 @@ def opened_store() -> Iterator["Context"]:
     settings = load_settings()
     configure_logging(settings)
     ctx = Context.open(settings)
+    resume_garbage_collection()
     try:
         yield ctx
     finally:
@@ -34,6 +37,11 @@ def opened_store() -> Iterator["Context"]:
 
 @contextmanager
 def progress_bar() -> Iterator["Progress"]:
+    """Yield a callback that draws a progress bar on standard error, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda share, stage: None
+        return
+
     from rich import progress
     from rich.console import Console
 

@@ -2,10 +2,11 @@
 
 import io
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from pydantic import ValidationError
+from typer.core import TyperGroup
 
 from app import __version__
 from app.cli import (
@@ -24,9 +25,23 @@ from app.cli import (
     sources,
 )
 from app.errors import BeatcastError, describe_problems
+from app.startup import pause_garbage_collection
 from app.threads import use_one_blas_thread
 
-cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+class _Commands(TyperGroup):
+    """Lists each command with the whole first sentence of its help, which Typer would cut to one line."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for command in self.commands.values():
+            command.short_help = command.get_short_help_str(limit=1000)
+        super().format_commands(ctx, formatter)
+
+
+# Plain help: Rich's is slow to import, and shows every flag as taking a <bool>.
+cli = typer.Typer(
+    cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 cli.command()(demo.demo)
 cli.command()(processes.serve)
 cli.command()(processes.worker)
@@ -62,6 +77,8 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     use_one_blas_thread()
+    if arguments is None:  # the process runs only this command; `opened_store` ends the pause
+        pause_garbage_collection()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a type's name may have letters that the terminal's encoding lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

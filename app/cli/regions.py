@@ -57,13 +57,15 @@ def add(
 @commands.command("list")
 def list_all(as_json: JsonFlag = False) -> None:
     """List the regions, and how fresh their feeds are."""
+    from app.services.events.feed import feed_at
     from app.services.regions.regions import describe_region, list_regions
 
     with opened_store() as ctx:
-        regions = [describe_region(ctx, region_id=region.id) for region in list_regions(ctx)]
-    if as_json:
-        return print_json(regions)
-    rows = [(r.id, r.name, r.timezone, r.feed.last_event_at, "stale" if r.feed.stale else "live") for r in regions]
+        regions = list_regions(ctx)
+        if as_json:
+            return print_json([describe_region(ctx, region_id=region.id) for region in regions])
+        feeds = [(region, feed_at(ctx, region, ctx.now())) for region in regions]
+    rows = [(r.id, r.name, r.timezone, feed.last_event_at, "stale" if feed.stale else "live") for r, feed in feeds]
     print_table(["region", "name", "time zone", "last event", "feed"], rows)
 
 

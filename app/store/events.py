@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-from geoalchemy2 import Geometry
 from sqlalchemy import (
     Boolean,
     Column,
@@ -50,7 +49,6 @@ events = Table(
     Index("events_by_time", "region_id", "occurred_at"),
 )
 EVENT_COLUMNS = [events.c[name] for name in Event._fields]
-_GEOM = literal_column("geom", Geometry("POINT", 4326))
 
 
 @dataclass(frozen=True)
@@ -76,7 +74,10 @@ class EventFilter:
             terms.append(last >= self.reaching - timedelta(days=32))  # one that gives only a month spans it
         if box := self.bbox:
             if is_postgres(connection):
-                terms.append(_GEOM.intersects(func.ST_MakeEnvelope(*box.bounds, 4326)))
+                from geoalchemy2 import Geometry
+
+                geom = literal_column("geom", Geometry("POINT", 4326))
+                terms.append(geom.intersects(func.ST_MakeEnvelope(*box.bounds, 4326)))
             # The index holds boxes in single precision, so the exact test is needed in PostGIS too.
             terms += [events.c.lon.between(box.west, box.east), events.c.lat.between(box.south, box.north)]
         if not self.cancelled:

@@ -2,14 +2,16 @@
 
 import hashlib
 from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
-import shapely
 from sqlalchemy import Column, Connection, ForeignKey, Table, Text, delete, select
 
-from app.spatial.territory import Territory
 from app.store import schema
 from app.store.schema import Area, Name, area_value, area_wkb, metadata
+
+if TYPE_CHECKING:
+    from app.spatial.territory import Territory
 
 # A boundary is never changed, and is named by its content: old forecasts keep the one they were cut to.
 boundaries = Table(
@@ -63,7 +65,9 @@ def remove(connection: Connection, region_id: str) -> None:
     connection.execute(delete(regions).where(regions.c.id == region_id))
 
 
-def put_boundary(connection: Connection, territory: Territory) -> str:
+def put_boundary(connection: Connection, territory: "Territory") -> str:
+    import shapely
+
     digest = hashlib.sha256(shapely.to_wkb(territory.outline))
     for name in sorted(territory.districts):
         digest.update(name.encode() + shapely.to_wkb(territory.districts[name]))
@@ -74,7 +78,11 @@ def put_boundary(connection: Connection, territory: Territory) -> str:
     return boundary_id
 
 
-def get_boundary(connection: Connection, boundary_id: str) -> Territory:
+def get_boundary(connection: Connection, boundary_id: str) -> "Territory":
+    import shapely
+
+    from app.spatial.territory import Territory
+
     outline = select(area_wkb(connection, boundaries.c.outline)).where(boundaries.c.id == boundary_id)
     parts = select(districts.c.name, area_wkb(connection, districts.c.outline))
     rows = connection.execute(parts.where(districts.c.boundary_id == boundary_id))

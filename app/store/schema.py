@@ -1,10 +1,9 @@
 """What all tables share: the metadata, and column types that mean the same in both stores."""
 
 from datetime import datetime, timedelta
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-import shapely
-from geoalchemy2 import Geometry
 from sqlalchemy import (
     BigInteger,
     Column,
@@ -19,10 +18,13 @@ from sqlalchemy import (
     TypeDecorator,
     func,
 )
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.types import TypeEngine
 
 from app.event import EPOCH
+
+if TYPE_CHECKING:
+    import shapely
+    from sqlalchemy.dialects import postgresql, sqlite
 
 metadata = MetaData()
 MICROSECOND = timedelta(microseconds=1)
@@ -47,16 +49,30 @@ class Instant(TypeDecorator[datetime]):
         return EPOCH + value * MICROSECOND if isinstance(value, int) else value
 
 
+class _Area(TypeDecorator[bytes]):
+    """GeoAlchemy2 is slow to import, so it is loaded only when a PostGIS statement uses such a column."""
+
+    impl = LargeBinary
+    cache_ok = True
+
+    def load_dialect_impl(self, dialect: Dialect) -> TypeEngine[Any]:
+        if dialect.name != "postgresql":
+            return dialect.type_descriptor(LargeBinary())
+        from geoalchemy2 import Geometry
+
+        return dialect.type_descriptor(Geometry("MULTIPOLYGON", 4326, spatial_index=False))
+
+
 # A geometry in PostGIS and WKB in SQLite. Write it with `area_value` and select it with `area_wkb`.
-Area = LargeBinary().with_variant(Geometry("MULTIPOLYGON", 4326, spatial_index=False), "postgresql")
+Area = _Area()
 
 
 def is_postgres(connection: Connection) -> bool:
     return connection.dialect.name == "postgresql"
 
 
-def area_value(connection: Connection, area: shapely.MultiPolygon) -> Any:
-    return area_from_wkb(connection, shapely.to_wkb(area))
+def area_value(connection: Connection, area: "shapely.MultiPolygon") -> Any:
+    return area_from_wkb(connection, area.wkb)
 
 
 def area_from_wkb(connection: Connection, wkb: bytes) -> Any:
@@ -72,9 +88,9 @@ def region_column(*, primary_key: bool = False, nullable: bool = False) -> Colum
     return Column("region_id", Name, owner, primary_key=primary_key, nullable=nullable)
 
 
-def insert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
+def insert(connection: Connection, table: Table) -> "postgresql.Insert | sqlite.Insert":
     """An INSERT that offers ON CONFLICT."""
-    return postgresql.insert(table) if is_postgres(connection) else sqlite.insert(table)
+    return import_module(f"sqlalchemy.dialects.{connection.dialect.name}").insert(table)
 
 
 def put(connection: Connection, table: Table, **values: Any) -> None:

@@ -8,14 +8,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from app.errors import Unavailable
-from app.ingest.report import IngestReport
 from app.store import counters
 from app.store.counters import Series
 from app.store.database import Database
 from app.store.jobs import Job
+
+if TYPE_CHECKING:
+    from app.ingest.report import IngestReport
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ HISTOGRAMS = {
 }
 
 
-def ingest_counts(region_id: str, report: IngestReport) -> dict[Series, float]:
+def ingest_counts(region_id: str, report: "IngestReport") -> dict[Series, float]:
     outcomes = ("created", "updated", "unchanged", "rejected")
     return {
         **{("events", region_id, outcome): getattr(report, outcome) for outcome in outcomes},

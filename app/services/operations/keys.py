@@ -8,7 +8,6 @@ from app.errors import Conflict, Forbidden, NotFound, Unauthenticated, quoted
 from app.services.context import Context
 from app.services.operations import audit
 from app.services.parsing import check_label
-from app.services.regions.regions import require_region
 from app.store import keys
 from app.store.keys import Key, Scope
 
@@ -23,6 +22,8 @@ def create_key(
     secret = f"bc_{secrets.token_hex(24)}"
     with ctx.db.write() as connection:
         if region_id is not None:
+            from app.services.regions.regions import require_region  # imports NumPy, which no other key command needs
+
             require_region(connection, region_id)
         key = Key(secrets.token_hex(4), check_label(name), scope, region_id, ctx.now(), rate_limit=rate_limit)
         keys.add(connection, key, _digest(secret))

@@ -5,19 +5,21 @@ import difflib
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
+from typing import TYPE_CHECKING
 from zoneinfo import available_timezones
 
 from app.errors import Conflict, InvalidInput, NotFound, quoted
-from app.ingest.places.boundary import read_boundary
 from app.services.context import Context
 from app.services.events.feed import Feed, feed_at
 from app.services.forecasts.changes import refit_after_change
 from app.services.operations import audit
 from app.services.parsing import check_label, check_name
-from app.spatial.territory import Territory
 from app.store import events, regions
 from app.store.database import Connection, Database
 from app.store.regions import Region
+
+if TYPE_CHECKING:
+    from app.spatial.territory import Territory
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ def put_region(
     layer: str | None = None,
     replace: bool = True,
 ) -> RegionSummary:
+    from app.ingest.places.boundary import read_boundary
+
     check_name(region_id, "region")
     _check_timezone(timezone)
     territory = read_boundary(boundary, district_field=district_field, crs=crs, layer=layer)
@@ -108,12 +112,12 @@ def describe_region(ctx: Context, *, region_id: str) -> RegionSummary:
     )
 
 
-def get_territory(ctx: Context, boundary_id: str) -> Territory:
+def get_territory(ctx: Context, boundary_id: str) -> "Territory":
     return _territory(ctx.db, boundary_id, ctx.settings.boundary_margin_m)
 
 
 @lru_cache(maxsize=32)
-def _territory(database: Database, boundary_id: str, margin: float) -> Territory:
+def _territory(database: Database, boundary_id: str, margin: float) -> "Territory":
     with database.read() as connection:
         return dataclasses.replace(regions.get_boundary(connection, boundary_id), margin=margin)
 
@@ -124,7 +128,7 @@ def _check_timezone(timezone: str) -> None:
         raise InvalidInput(f"{quoted(timezone)} is not an IANA time zone, such as {close[0]}.", field="timezone")
 
 
-def _zone_warnings(region: Region, territory: Territory, now: datetime) -> list[str]:
+def _zone_warnings(region: Region, territory: "Territory", now: datetime) -> list[str]:
     """A clock far from the sun means a wrong zone, a lost minus sign or swapped axes."""
     offset = now.astimezone(region.zone).utcoffset()
     lon, lat = territory.projection.lon, territory.projection.lat
