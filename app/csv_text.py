@@ -1,4 +1,4 @@
-"""Writing CSV in which a user's text stays text."""
+"""Protects CSV output against formula injection."""
 
 import re
 from typing import Any
@@ -7,7 +7,7 @@ _NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]+)?")
 
 
 def escape_formula(value: Any) -> Any:
-    """A spreadsheet runs a cell that begins with = + - or @, so such text gets an apostrophe. Numbers do not."""
+    """Prefix an apostrophe to text that a spreadsheet would run as a formula. Numbers are left as they are."""
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(value):
         return f"'{value}"
     return value

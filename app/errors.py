@@ -1,4 +1,4 @@
-"""Errors whose message is meant for the user: it names the cause and the mend."""
+"""Errors whose message is shown to the user. A message states the cause and how to fix it."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -17,31 +17,31 @@ class InvalidInput(BeatcastError, ValueError):
 
 
 class NotEnoughData(BeatcastError):
-    """The request is sound, but the stored events cannot support it."""
+    """The request is valid, but there are too few stored events to answer it."""
 
 
 class NotFound(BeatcastError):
-    """No such region, forecast, job or other named thing."""
+    """The region, forecast, job or other named resource does not exist."""
 
 
 class Conflict(BeatcastError):
-    """The change collides with something that exists."""
+    """The change conflicts with something that already exists."""
 
 
 class TooLarge(BeatcastError):
-    """Over a stated size limit."""
+    """A request, file or result exceeds a size limit."""
 
 
 class TooMany(BeatcastError):
-    """Over a stated cap on requests, jobs or schedules."""
+    """A limit on the number of requests, jobs or schedules has been reached."""
 
 
 class Unauthenticated(BeatcastError):
-    """No key, or one that is unknown or revoked."""
+    """The API key is missing, unknown or revoked."""
 
 
 class Forbidden(BeatcastError):
-    """A valid key with the wrong scope or region."""
+    """The API key is valid, but has the wrong scope or region."""
 
 
 class Unavailable(BeatcastError):
@@ -49,7 +49,7 @@ class Unavailable(BeatcastError):
 
 
 def field_problems(errors: Iterable[Mapping[str, Any]]) -> list[dict[str, str]]:
-    """Pydantic's `errors()` as one field name and one plain message each."""
+    """Convert pydantic's `errors()` to a list of field names and plain messages."""
     return [
         {
             "field": ".".join(str(part) for part in error["loc"] if part not in ("body", "query", "path")),
@@ -60,11 +60,11 @@ def field_problems(errors: Iterable[Mapping[str, Any]]) -> list[dict[str, str]]:
 
 
 def describe_problems(errors: Iterable[Mapping[str, Any]]) -> str:
-    """Pydantic's `errors()` as one line."""
+    """Join pydantic's `errors()` into one line."""
     return "; ".join(": ".join(filter(None, problem.values())) for problem in field_problems(errors))
 
 
 def quoted(value: object) -> str:
-    """A user's value, escaped and short enough to stand in a message."""
+    """Return a user's value quoted, escaped and shortened for use in a message."""
     text = str(value)
     return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -1,4 +1,4 @@
-"""A file that a worker or a beat touches while it runs, for container health checks."""
+"""Heartbeat files, which a worker or a beat touches while it runs. Container health checks read their age."""
 
 import time
 from typing import Literal

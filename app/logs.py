@@ -14,7 +14,7 @@ _KEY = re.compile(r"bc_[0-9a-fA-F]{16,}")
 
 
 class Formatter(logging.Formatter):
-    """Adds the request or job at hand and a record's `facts`, and blanks anything that looks like an API key."""
+    """Adds the current request or job and the record's `facts` to each line, and redacts API keys."""
 
     def __init__(self, as_json: bool) -> None:
         super().__init__()
@@ -43,7 +43,7 @@ def configure_logging(settings: Settings) -> None:
     handler.setFormatter(Formatter(as_json))
     logging.basicConfig(level=settings.log_level.upper(), handlers=[handler])
     logging.captureWarnings(True)
-    # The logging HOWTO's switches for what no line here shows; every request pays for them.
+    # Skip collecting caller, thread and process details, which no line shows (see Optimization in the logging HOWTO).
     logging._srcfile = None
     logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
     for chatty in ("alembic", "celery", "kombu", "pyogrio", "rasterio"):

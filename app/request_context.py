@@ -1,4 +1,4 @@
-"""The request or job that the running code serves, for logs and the audit log."""
+"""A context variable that identifies the current request or job, for logs and the audit log."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager

@@ -1,8 +1,8 @@
-"""Keeping the working folder off the import path of child processes."""
+"""Keeps the working folder off the import path of child processes."""
 
 import os
 
 
 def use_safe_path_in_children() -> None:
-    """multiprocessing starts them with `python -c`, which would import a stray worker.py or random.py from there."""
+    """Set PYTHONSAFEPATH, because multiprocessing's `python -c` would import a stray worker.py or random.py."""
     os.environ["PYTHONSAFEPATH"] = "1"

@@ -30,7 +30,7 @@ class Settings(BaseSettings):
     stale_after_hours: float = Field(default=24, gt=0)
     boundary_margin_m: float = Field(default=30, ge=0, le=1000)
 
-    # 0 keeps them for ever.
+    # Retention periods; 0 means never delete.
     keep_forecasts_days: int = Field(default=400, ge=0, le=36500)
     keep_every_refit_days: int = Field(default=7, ge=0, le=36500)
     keep_jobs_days: int = Field(default=90, ge=0, le=36500)
@@ -57,7 +57,7 @@ class Settings(BaseSettings):
 
     @property
     def embedded(self) -> bool:
-        """With no broker named, `serve` runs the jobs itself."""
+        """True if no broker is configured, in which case `serve` runs the jobs itself."""
         return self.broker_url is None
 
     @property

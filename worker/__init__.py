@@ -1,1 +1,1 @@
-"""The Celery application: it wakes up, claims job rows and runs them."""
+"""The Celery worker and beat. A worker is woken by a message, then claims jobs from the database and runs them."""

@@ -1,7 +1,7 @@
-"""Runs each job in a process of its own, while a thread of the worker keeps its lease.
+"""Runs each job in a child process, while a thread of the worker renews the job's lease.
 
-So a fit cannot starve the heartbeat, a crash or a kill for memory takes only that job, cancelling
-really stops the work, and memory goes back to the system afterwards.
+This way a fit cannot delay the renewal, a crash or an out-of-memory kill affects only one job, cancelling really stops
+the work, and memory is returned to the system afterwards.
 """
 
 import logging
@@ -39,13 +39,15 @@ else:
 
 
 class Runner:
+    """Claims and supervises jobs, up to `slots` at once in each lane."""
+
     def __init__(self, ctx: Context, slots: int) -> None:
         self._ctx = ctx
         self._slots = {lane: threading.Semaphore(slots) for lane in LANES}
         self.stopping = threading.Event()
 
     def drain(self, lane: str) -> None:
-        """Run the lane's jobs until none is left. With no slot free, those that hold them will."""
+        """Run the lane's jobs until none is left. Return at once if every slot is busy, as those threads will do it."""
         if not self._slots[lane].acquire(blocking=False):
             return
         try:
@@ -69,11 +71,11 @@ class Runner:
             log.log(level, "Job stopped", extra={"facts": facts | {"status": ended.status, "error": ended.error}})
 
     def _run_process(self, job: Job) -> str:
-        """Returns the reason to give if the job turns out to be unfinished."""
+        """Run the job in a child process, and return the failure reason to record if the job did not finish."""
         settings = self._ctx.settings
         progressed_at = _processes.RawValue(c_double, time.monotonic())  # shared memory: no lock for a hung job to hold
         process = _processes.Process(target=_run, args=[settings, job, progressed_at])
-        # The start is inside, because on a busy machine the fork server's imports can take longer than a lease.
+        # Renewal begins before the process starts: on a busy machine, the fork server's imports can outlast a lease.
         with LeaseKeeper(self._ctx, job, lambda: progressed_at.value) as lease:
             process.start()
             try:
@@ -93,11 +95,11 @@ def _run(settings: Settings, job: Job, progressed_at: c_double) -> None:
     def note_progress(share: float, stage: str) -> None:
         progressed_at.value = time.monotonic()
 
-    for stop in (signal.SIGINT, signal.SIGTERM):  # sent to the whole group, they are the worker's to act on
+    for stop in (signal.SIGINT, signal.SIGTERM):  # sent to the whole process group; the worker handles them
         signal.signal(stop, signal.SIG_IGN)
     threading.Thread(target=_exit_with_worker, daemon=True).start()
     configure_logging(settings)
-    # In an outage the worker hands the job back, or else its lease runs out.
+    # If the database is unavailable, the worker requeues the job or its lease expires.
     with suppress(Unavailable), closing(Context.open(settings)) as ctx:
         execute_job(ctx, job, note_progress)
 

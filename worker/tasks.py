@@ -1,4 +1,4 @@
-"""The Celery application: two tasks, and the beat entry that fires one of them."""
+"""The Celery application: a task that runs queued jobs, and the tick task that the beat sends periodically."""
 
 import logging
 import threading
@@ -22,7 +22,7 @@ def create_celery(ctx: Context, runner: Runner) -> Any:
     ticking = threading.Lock()
     celery.conf.update(
         beat_schedule={"tick": {"task": TICK_TASK, "schedule": every, "options": {"expires": expires}}},
-        beat_scheduler="celery.beat:Scheduler",  # in memory: the schedules that matter are rows
+        beat_scheduler="celery.beat:Scheduler",  # in memory: refit schedules are in the database
         beat_max_loop_interval=1,
         worker_enable_remote_control=False,
         worker_hijack_root_logger=False,
@@ -31,7 +31,7 @@ def create_celery(ctx: Context, runner: Runner) -> Any:
     )
 
     def run_jobs(lane: str) -> None:
-        with _surviving_outages():
+        with _logging_outages():
             runner.drain(lane)
 
     def run_tick() -> None:
@@ -40,7 +40,7 @@ def create_celery(ctx: Context, runner: Runner) -> Any:
             return
         try:
             log.debug("Tick")
-            with _surviving_outages():
+            with _logging_outages():
                 tick(ctx)
         finally:
             ticking.release()
@@ -51,7 +51,7 @@ def create_celery(ctx: Context, runner: Runner) -> Any:
 
 
 @contextmanager
-def _surviving_outages() -> Iterator[None]:
+def _logging_outages() -> Iterator[None]:
     try:
         yield
     except Unavailable as error:

@@ -1,4 +1,4 @@
-"""Who is asking."""
+"""Authenticates requests by their API key."""
 
 import asyncio
 import time
@@ -19,11 +19,11 @@ SECURITY_SCHEMES = {
 
 
 class KeyChecker:
-    """Checks keys, asking the store about each at most once in TRUST_SECONDS."""
+    """Looks up API keys, and caches each valid one for TRUST_SECONDS."""
 
     def __init__(self, ctx: Context) -> None:
         self._ctx = ctx
-        self._trusted: dict[str, tuple[Key, float]] = {}  # only real keys get in, so it stays small
+        self._trusted: dict[str, tuple[Key, float]] = {}  # only valid keys are cached, so it stays small
         self._asking: dict[str, tuple[asyncio.Task[Key], float]] = {}
 
     async def key_of(self, request: Request) -> Key:
@@ -40,7 +40,7 @@ class KeyChecker:
         return key
 
     async def _ask_store(self, secret: str) -> Key:
-        """Requests that arrive while a key is being looked up share that look-up."""
+        """Look the key up in the store. Concurrent requests with the same key share one query."""
 
         async def look_up(until: float) -> Key:
             try:

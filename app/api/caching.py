@@ -50,10 +50,10 @@ def _accepts_gzip(header: str) -> bool:
 
 
 class RenderCache:
-    """The most recently used renderings, up to a total size. A key must name something that never changes."""
+    """A least-recently-used cache of rendered responses, bounded in bytes. Keys must identify immutable content."""
 
     def __init__(self, max_bytes: int = 128 * 2**20) -> None:
-        self._room = max_bytes
+        self._free_bytes = max_bytes
         self._entries: OrderedDict[Hashable, Rendered] = OrderedDict()
         self._lock = threading.Lock()
 
@@ -65,9 +65,9 @@ class RenderCache:
         rendered = render()
         with self._lock:
             if self._entries.setdefault(key, rendered) is rendered:
-                self._room -= _size(rendered)
-            while self._room < 0:
-                self._room += _size(self._entries.popitem(last=False)[1])
+                self._free_bytes -= _size(rendered)
+            while self._free_bytes < 0:
+                self._free_bytes += _size(self._entries.popitem(last=False)[1])
         return rendered
 
 

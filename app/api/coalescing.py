@@ -1,4 +1,4 @@
-"""One answer for a crowd: dashboards that all poll the same URL cost the store four reads a second between them."""
+"""Coalesces identical requests: a URL that is polled heavily is computed four times a second, and shared."""
 
 import asyncio
 import math
@@ -30,12 +30,12 @@ class _Demand:
 
 
 class RequestCoalescer:
-    """For answers that are the same for every key of one scope. For the event loop's thread only."""
+    """Shares responses that are the same for every key of one scope. Use it only from the event loop's thread."""
 
     def __init__(self) -> None:
         self._second = 0
         self._demands: dict[Hashable, _Demand] = {}
-        self._crowded: set[Hashable] = set()  # in the second before
+        self._crowded: set[Hashable] = set()  # the requests that exceeded CROWD in the previous second
 
     async def answer(self, request: Request, handle: Callable[[], Awaitable[Response]]) -> Response:
         now, headers = time.monotonic(), request.headers
@@ -52,5 +52,5 @@ class RequestCoalescer:
             return await handle()
         if demand.answer is None or now > demand.good_until:
             demand.answer = demand.ask(handle)
-        # Shielded, so that one client's leaving does not cancel the others' answer.
+        # Shielded, so that one client's disconnect does not cancel the response that others await.
         return demand.answer.result() if demand.answer.done() else await asyncio.shield(demand.answer)

@@ -70,7 +70,7 @@ ROUTERS = (
 
 
 def create_app(ctx: Context | None = None) -> FastAPI:
-    """With no context, one is opened from the environment, and it wakes the workers."""
+    """Build the application. With no `ctx`, open one from the environment and let it wake the workers."""
     if ctx is None:
         settings = load_settings()
         configure_logging(settings)
@@ -108,7 +108,7 @@ def create_app(ctx: Context | None = None) -> FastAPI:
 
 
 def _allow_origins(app: FastAPI, origins: list[str]) -> None:
-    """Keys travel in headers or URLs and never in cookies, so no credentials are allowed."""
+    """Enable CORS for the origins. Keys are never sent in cookies, so credentials are not allowed."""
     if origins:
         app.add_middleware(
             CORSMiddleware,

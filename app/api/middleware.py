@@ -1,4 +1,4 @@
-"""Around every request: an id, security headers, one log line, metrics, and a problem document for a crash."""
+"""Middleware that gives every request an id, security headers, a log line and metrics, and turns crashes into 500s."""
 
 import logging
 import os
@@ -18,7 +18,7 @@ from app.settings import Settings
 _GIVEN_ID = re.compile(rb"(?!.*bc_)[\w.:-]{1,64}")
 _METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"}
 _PROBES = {"/healthz", "/readyz", "/metrics"}
-_HANG_UP = 499
+_CLIENT_CLOSED_REQUEST = 499
 
 log = logging.getLogger("app.requests")
 
@@ -34,7 +34,7 @@ class RequestMiddleware:
         began, status = time.perf_counter(), 0
         given = dict(scope["headers"]).get(b"x-request-id", b"")
         request_id = given.decode() if _GIVEN_ID.fullmatch(given) else os.urandom(8).hex()
-        origin = scope["origin"] = {"request_id": request_id}  # the guard adds the key's name
+        origin = scope["origin"] = {"request_id": request_id}  # GuardedRoute adds the key's name
 
         async def send_with_headers(message: Message) -> None:
             nonlocal status
@@ -52,15 +52,19 @@ class RequestMiddleware:
             try:
                 await self._app(scope, receive, send_with_headers)
             except ClientDisconnect:
-                status = _HANG_UP
+                status = _CLIENT_CLOSED_REQUEST
             except Exception as error:
                 log.exception("The request crashed")
                 if not status:
                     await as_problem(error)(scope, receive, send_with_headers)
-            self._account(scope, status, time.perf_counter() - began)
+            self._log_and_count(scope, status, time.perf_counter() - began)
 
-    def _account(self, scope: Scope, status: int, seconds: float) -> None:
-        """The query is never logged, since it can hold a key. Labels are from fixed sets, whatever a client sends."""
+    def _log_and_count(self, scope: Scope, status: int, seconds: float) -> None:
+        """Log and count the request.
+
+        The query string is never logged, since it can hold a key. Metric labels come from fixed sets, so that a client
+        cannot create new series.
+        """
         method = scope["method"] if scope["method"] in _METHODS else "other"
         route = getattr(scope.get("route"), "path", "unknown")
         quiet = route in _PROBES and status == 200

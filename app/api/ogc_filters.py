@@ -11,7 +11,7 @@ from app.services.parsing import local_instant
 
 
 def parse_bbox(text: str) -> shapely.Geometry:
-    """Four numbers, or six with heights. It may be a point or a line, and west above east crosses longitude 180."""
+    """Parse four numbers, or six with heights. The box may be a point or a line; west > east crosses longitude 180."""
     try:
         numbers = [float(part) for part in text.split(",")]
         west, south, east, north = numbers[:2] + numbers[3:5] if len(numbers) == 6 else numbers
@@ -26,7 +26,7 @@ def parse_bbox(text: str) -> shapely.Geometry:
 
 
 def parse_interval(text: str, zone: ZoneInfo) -> tuple[datetime | None, datetime | None]:
-    """An instant, or two with a slash between, either of which may be `..` or empty."""
+    """Parse an instant, or `start/end` where either may be `..` or empty, into (start, end)."""
     first, slash, last = text.upper().partition("/")
     if not slash:
         return (local_instant(first, zone, "datetime"),) * 2

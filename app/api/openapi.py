@@ -1,4 +1,4 @@
-"""What the OpenAPI schema cannot learn from the routes' signatures: keys, problem documents and examples."""
+"""Adds what FastAPI cannot infer to the OpenAPI schema: API keys, problem documents and examples."""
 
 from typing import Any
 

@@ -9,7 +9,7 @@ _NULL = {"type": "null"}
 
 
 def describe_in_30(document: dict[str, Any], *, under: str, server: str) -> dict[str, Any]:
-    """The paths of a 3.1 document that begin with `under`, and the schemas that they refer to."""
+    """Convert the paths that begin with `under`, and the schemas that they refer to, from OpenAPI 3.1 to 3.0."""
     schemas: dict[str, Any] = {}
 
     def convert_part(part: Any) -> Any:
@@ -44,7 +44,7 @@ def describe_in_30(document: dict[str, Any], *, under: str, server: str) -> dict
 
 
 def _with_30_keywords(schema: dict[str, Any]) -> dict[str, Any]:
-    """A copy of one schema, without the keywords that came with 3.1. Those inside it are left as they are."""
+    """Return a copy of the schema with 3.0 keywords in place of 3.1's. Nested schemas are not converted."""
     schema = dict(schema)
     if _NULL in schema.get("anyOf", []):
         options = [option | {"nullable": True} for option in schema.pop("anyOf") if option != _NULL]

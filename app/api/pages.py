@@ -37,7 +37,7 @@ def _shipped() -> dict[str, Path]:
 
 @cache
 def _file(name: str) -> Rendered:
-    """A name is only ever looked up, never joined to a path."""
+    """Return a shipped file. The name is looked up in a list, never joined to a path, which rules out traversal."""
     if path := _shipped().get(name):
         return Rendered.of(path.read_bytes(), _MEDIA_TYPES.get(path.suffix, "text/plain"))
     raise NotFound(f"There is no file {quoted(name)}.")

@@ -37,13 +37,13 @@ class _Paging:
         raise InvalidInput("That is not a cursor from this list. Start again without one.", field="cursor")
 
     def page(self, items: Sequence[Any], key: Callable[[Any], Any]) -> dict[str, Any]:
-        """`items` are those after the cursor; one beyond the limit shows that there are more."""
+        """Build a page from the items after the cursor. Pass one more than the limit, to show whether more follow."""
         more = len(items) > self.limit
         cursor = base64.urlsafe_b64encode(orjson.dumps(key(items[self.limit - 1]))).decode() if more else None
         return {"items": items[: self.limit], "next_cursor": cursor}
 
     def by_name(self, items: Sequence[Any], field: str = "name") -> dict[str, Any]:
-        """For short lists that are fetched whole."""
+        """Build a page from a complete, short list, sorted by `field`."""
         after = self.after() or ""
         later = sorted((item for item in items if getattr(item, field) > after), key=attrgetter(field))
         return self.page(later, attrgetter(field))

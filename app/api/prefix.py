@@ -10,9 +10,9 @@ _PLAIN_PATH = re.compile(rb"(/[\w~-][\w.~-]*)*/?")
 
 
 class PathPrefix:
-    """Takes the sub-path that the proxy stripped from `X-Forwarded-Prefix`, and puts it back in links and redirects.
+    """Reads the proxy's sub-path from `X-Forwarded-Prefix`, and puts it back in links and redirects.
 
-    Like `Host`, the header is taken from any client, since it changes only that client's own answer.
+    Like `Host`, the header is trusted from any client, since it changes only that client's own response.
     """
 
     def __init__(self, app: ASGIApp) -> None:

@@ -1,4 +1,4 @@
-"""Every error leaves as an RFC 9457 problem document."""
+"""Converts every error to an RFC 9457 problem document."""
 
 import logging
 from collections.abc import Mapping

@@ -9,7 +9,7 @@ from app.store.keys import Key
 
 
 class RateLimiter:
-    """A bucket for each key that holds a minute's requests and refills evenly. For the event loop's thread only."""
+    """A token bucket for each key, holding one minute's requests. Use it only from the event loop's thread."""
 
     def __init__(self, default_per_minute: int, clock: Callable[[], float] = time.monotonic) -> None:
         self._default, self._clock = default_per_minute, clock

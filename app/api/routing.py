@@ -1,4 +1,4 @@
-"""What holds for every route: the key and its rate are checked first, then the parameters, and the body is capped."""
+"""The checks that run before every route, in order: API key, rate limit, scope, query parameters and body size."""
 
 from collections.abc import Callable, Coroutine
 from typing import Annotated, Any
@@ -18,7 +18,7 @@ REGION = "/v1/regions/{region}"
 
 
 def needs(scope: str, **openapi: Any) -> dict[str, Any]:
-    """Route arguments for a key scope, `any` key, or `none`. A route without them is for administrators."""
+    """Return the route arguments that require a key scope, `any` key or `none`. The default is `admin`."""
     in_url: list[dict[str, list[str]]] = [{"query": []}] if scope in ("read", "any") else []
     security = [] if scope == "none" else [{"bearer": []}, {"header": []}, *in_url]
     return {"openapi_extra": {"x-scope": scope, "security": security, **openapi}}
@@ -45,7 +45,7 @@ class GuardedRoute(APIRoute):
 
             async def answer() -> Response:
                 _check_parameters(request, declared)
-                return await handle(_capped(request, getattr(state.ctx.settings, limit_setting)))
+                return await handle(_with_body_limit(request, getattr(state.ctx.settings, limit_setting)))
 
             return await (state.crowds.answer(request, answer) if extra.get("x-polled") else answer())
 
@@ -73,7 +73,8 @@ def _check_parameters(request: Request, declared: set[str]) -> None:
         raise InvalidInput("The path holds a NUL character.")
 
 
-def _capped(request: Request, limit: int) -> Request:
+def _with_body_limit(request: Request, limit: int) -> Request:
+    """Return the request with a body that raises 413 once it exceeds `limit` bytes."""
     # FastAPI lets only an HTTPException out of its reading of a body.
     too_large = HTTPException(413, f"The body is over the limit of {limit:,} bytes. Send it in smaller parts.")
     if int(request.headers.get("content-length", 0)) > limit:

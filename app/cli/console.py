@@ -1,4 +1,4 @@
-"""What commands share: results on standard output, everything else on standard error."""
+"""Helpers that commands share. Results go to standard output, and everything else to standard error."""
 
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -79,7 +79,7 @@ def print_json(value: Any, output: Path | None = None, *, compact: bool = False)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Plain aligned columns, which neither wrap nor cut a value in a pipe."""
+    """Print aligned columns as plain text, which never wraps or cuts a value."""
     lines = [list(header), *([_cell(value) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:

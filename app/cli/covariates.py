@@ -11,21 +11,21 @@ if TYPE_CHECKING:
     from app.services.regions.covariates import Covariate
 
 commands = typer.Typer(help="Add, list and remove raster covariates.", no_args_is_help=True)
-Name = Annotated[str, typer.Argument(help="What forecasts give as --covariate.")]
+Name = Annotated[str, typer.Argument(help="The covariate's name, for use with --covariate.")]
 
 
 @commands.command()
 def add(
     region: RegionArgument,
     name: Name,
-    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A GeoTIFF, in any CRS.")],
+    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A GeoTIFF, in any coordinate system.")],
     transform: Annotated[
-        Literal["none", "nightlight-edges"], typer.Option(help="Applied before it is stored.")
+        Literal["none", "nightlight-edges"], typer.Option(help="A correction to apply before the raster is stored.")
     ] = "none",
-    band: Annotated[int, typer.Option(help="Of the file, counted from 1.")] = 1,
+    band: Annotated[int, typer.Option(help="The band to read, counted from 1.")] = 1,
     as_json: JsonFlag = False,
 ) -> None:
-    """Store the part of a raster that is around the region, or replace one."""
+    """Add or replace a covariate. Only the part of the raster around the region is stored."""
     from app.services.regions.covariates import put_covariate
 
     with opened_store() as ctx:

@@ -9,21 +9,22 @@ from app.cli.console import JsonFlag, RegionArgument, note, opened_store, print_
 
 commands = typer.Typer()
 
-Since = Annotated[str | None, typer.Option("--from", help="A local date or time.")]
-Before = Annotated[str | None, typer.Option("--to", help="Not included.")]
-Distance = Annotated[str, typer.Option(help="The kernel's bandwidth, or what Knox calls close.")]
-Time = Annotated[str, typer.Option(help="The same in time: 12h, 14d, 2w.")]
-Permutations = Annotated[int, typer.Option(help="How many shuffles.")]
-Seed = Annotated[int, typer.Option(help="For the shuffles.")]
+Since = Annotated[str | None, typer.Option("--from", help="Use events from this local date or time on.")]
+Before = Annotated[str | None, typer.Option("--to", help="Use events before this local date or time.")]
+Distance = Annotated[str, typer.Option(help="The kernel's spatial bandwidth, or Knox's distance threshold.")]
+Time = Annotated[str, typer.Option(help="The bandwidth or threshold in time: 12h, 14d, 2w.")]
+Permutations = Annotated[int, typer.Option(help="The number of random permutations behind each p-value.")]
+Seed = Annotated[int, typer.Option(help="The random seed for the permutations.")]
 
 
 @commands.command()
 def interaction(
     region: RegionArgument,
     crime_type: options.CrimeType = "all",
-    leader: Annotated[str | None, typer.Option(help="A second type, which may come first.")] = None,
+    leader: Annotated[str | None, typer.Option(help="A second type, to test as a leading indicator.")] = None,
     test: Annotated[
-        Literal["knox", "mantel", "kernel-mantel", "kst"], typer.Option(help="knox gives the near-repeat table.")
+        Literal["knox", "mantel", "kernel-mantel", "kst"],
+        typer.Option(help="kst is the kernel space-time test; knox also gives the near-repeat table."),
     ] = "kst",
     direction: Annotated[
         Literal["forward", "both"] | None,
@@ -35,8 +36,8 @@ def interaction(
     before: Before = None,
     distance: Distance = "0.25mi",
     time: Time = "14d",
-    distance_bands: Annotated[str, typer.Option(help="Upper limits in Knox's table: 100m,200m,400m.")] = "",
-    time_bands: Annotated[str, typer.Option(help="The same in time: 0d,7d,14d.")] = "",
+    distance_bands: Annotated[str, typer.Option(help="Distance bands of Knox's table: 100m,200m,400m.")] = "",
+    time_bands: Annotated[str, typer.Option(help="Time bands of Knox's table: 0d,7d,14d.")] = "",
     permutations: Permutations = 500,
     seed: Seed = 0,
     officer_initiated: options.OfficerInitiated = False,
@@ -71,7 +72,7 @@ def interaction(
 @commands.command()
 def indicators(
     region: RegionArgument,
-    target: Annotated[str, typer.Option(help="The type or group to find leaders of.")],
+    target: Annotated[str, typer.Option(help="The type or group to find leading indicators for.")],
     since: Since = None,
     before: Before = None,
     distance: Distance = "0.25mi",
@@ -81,7 +82,7 @@ def indicators(
     officer_initiated: options.OfficerInitiated = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Rank the types that come before the target nearby. The dashboard shows the result."""
+    """Rank the crime types that tend to precede the target nearby. The dashboard shows the result."""
     from app.services.interaction.indicators import KIND, ScreenRequest, screen_parameters
     from app.services.jobs.execution import run_job_here
 

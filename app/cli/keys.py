@@ -11,15 +11,18 @@ commands = typer.Typer(help="Create, list and revoke API keys.", no_args_is_help
 
 @commands.command()
 def create(
-    name: Annotated[str, typer.Argument(help="Who or what will hold it.")],
-    scope: Annotated[Literal["read", "ingest", "admin"], typer.Option(help="Get maps, send events, or everything.")],
-    region: Annotated[str | None, typer.Option(help="Limit it to one region.")] = None,
+    name: Annotated[str, typer.Argument(help="The person or system that will use the key.")],
+    scope: Annotated[
+        Literal["read", "ingest", "admin"],
+        typer.Option(help="read gets maps; ingest sends events; admin may do everything."),
+    ],
+    region: Annotated[str | None, typer.Option(help="Limit the key to one region.")] = None,
     rate_limit: Annotated[
         int | None,
-        typer.Option(min=0, max=10**9, help="Requests a minute; 0 for no limit.", show_default="the setting's"),
+        typer.Option(min=0, max=10**9, help="Requests a minute; 0 for no limit.", show_default="BEATCAST_RATE_LIMIT"),
     ] = None,
 ) -> None:
-    """Print a new key. It cannot be shown again."""
+    """Create a key and print it. It cannot be shown again."""
     from app.services.operations.keys import create_key
 
     with opened_store() as ctx:
@@ -51,8 +54,8 @@ def list_all(as_json: JsonFlag = False) -> None:
 
 
 @commands.command()
-def revoke(name_or_id: Annotated[str, typer.Argument(help="As `beatcast key list` shows it.")]) -> None:
-    """Revoke a key. No server takes it once this returns."""
+def revoke(name_or_id: Annotated[str, typer.Argument(help="The key, as `beatcast key list` shows it.")]) -> None:
+    """Revoke a key. No server accepts it once this command has finished."""
     from app.services.operations.keys import revoke_key
 
     with opened_store() as ctx:

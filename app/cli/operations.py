@@ -10,7 +10,7 @@ from app.cli.console import JsonFlag, note, opened_store, print_json, print_tabl
 
 commands = typer.Typer()
 
-BackupFile = Annotated[Path, typer.Argument(metavar="FILE", dir_okay=False, help="The backup.")]
+BackupFile = Annotated[Path, typer.Argument(metavar="FILE", dir_okay=False, help="The backup file.")]
 
 
 @commands.command()
@@ -46,7 +46,7 @@ def move() -> None:
 @commands.command()
 def audit(
     region: Annotated[str | None, typer.Option(help="Only this region's changes.")] = None,
-    limit: Annotated[int, typer.Option(min=1, max=10**9, help="The latest so many.")] = 50,
+    limit: Annotated[int, typer.Option(min=1, max=10**9, help="How many entries to list.")] = 50,
     as_json: JsonFlag = False,
 ) -> None:
     """List administrative changes, newest first."""

@@ -13,11 +13,11 @@ log = logging.getLogger(__name__)
 
 
 def serve(
-    host: Annotated[str, typer.Option(help="0.0.0.0 opens it to the network.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535)] = 8000,
-    workers: Annotated[int, typer.Option(min=1, help="API processes.")] = 1,
+    host: Annotated[str, typer.Option(help="The address to listen on; 0.0.0.0 for the whole network.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on; 0 for any free one.")] = 8000,
+    workers: Annotated[int, typer.Option(min=1, help="The number of API processes.")] = 1,
 ) -> None:
-    """Serve the API. With no BEATCAST_BROKER_URL it runs the jobs too."""
+    """Serve the API and the dashboard. If BEATCAST_BROKER_URL is not set, this also runs the jobs."""
     from app.cli.server import free_port, run_server
 
     with opened_store() as ctx:
@@ -27,8 +27,10 @@ def serve(
 
 
 def worker(
-    concurrency: Annotated[int, typer.Option(min=1, help="Jobs at once in each lane.")] = 1,
-    with_beat: Annotated[bool, typer.Option("--beat", help="Run the beat here too.")] = False,
+    concurrency: Annotated[
+        int, typer.Option(min=1, help="Jobs to run at once in each lane (refits, imports, analyses).")
+    ] = 1,
+    with_beat: Annotated[bool, typer.Option("--beat", help="Also run the scheduler in this process.")] = False,
     tethered: Annotated[bool, typer.Option(hidden=True)] = False,
 ) -> None:
     """Run jobs: refits, imports and analyses."""
@@ -37,13 +39,13 @@ def worker(
 
 
 def beat() -> None:
-    """Send the tick that starts due refits."""
+    """Run the scheduler, which starts refits when they are due."""
     with opened_store() as ctx:
         resolve_name("worker.main:run_beat")(ctx)
 
 
 def migrate() -> None:
-    """Bring the store up to date. Every other command does this too when it starts."""
+    """Upgrade the store's schema. Other commands do this too when they start."""
     from app.services.operations.health import schema_revision
 
     with opened_store() as ctx:
@@ -51,9 +53,9 @@ def migrate() -> None:
 
 
 def alive(role: Literal["worker", "beat"]) -> None:
-    """Exit with 0 if a worker or a beat is running with this BEATCAST_HOME. For health checks."""
+    """Check that a worker or a beat is running. Exits with 0 if one is, with this BEATCAST_HOME."""
     from app.heartbeat import has_heartbeat
     from app.settings import load_settings
 
     if not has_heartbeat(load_settings(), role):
-        raise BeatcastError(f"No {role} has given a sign of life here lately.")
+        raise BeatcastError(f"No {role} has recently written a heartbeat in BEATCAST_HOME.")

@@ -17,10 +17,10 @@ def add(
         Path,
         typer.Option(help="GeoJSON, TopoJSON, KML, KMZ, CSV with WKT, a shapefile, GeoPackage or File Geodatabase."),
     ],
-    timezone: Annotated[str, typer.Option(help="Such as America/Chicago.")],
+    timezone: Annotated[str, typer.Option(help="The region's time zone, such as America/Chicago.")],
     district_field: Annotated[str | None, typer.Option(help="The field that names each district.")] = None,
     name: Annotated[str | None, typer.Option(help="A name to display.")] = None,
-    crs: Annotated[str | None, typer.Option(help="The boundary's CRS, if the file names none.")] = None,
+    crs: Annotated[str | None, typer.Option(help="The coordinate system, if the file names none.")] = None,
     layer: Annotated[str | None, typer.Option(help="The layer, if the file has several.")] = None,
     replace: Annotated[bool, typer.Option("--replace", help="Change a region that exists.")] = False,
     as_json: JsonFlag = False,
@@ -56,7 +56,7 @@ def add(
 
 @commands.command("list")
 def list_all(as_json: JsonFlag = False) -> None:
-    """List the regions, and how fresh their feeds are."""
+    """List the regions, with the time of each one's newest event."""
     from app.services.events.feed import feed_at
     from app.services.regions.regions import describe_region, list_regions
 
@@ -72,8 +72,8 @@ def list_all(as_json: JsonFlag = False) -> None:
 @commands.command()
 def group(
     region: RegionArgument,
-    name: Annotated[str, typer.Argument(help="Such as violent-crime.")],
-    types: Annotated[list[str], typer.Argument(help="The event types in it.")],
+    name: Annotated[str, typer.Argument(help="The group's name, such as violent-crime.")],
+    types: Annotated[list[str], typer.Argument(help="The event types in the group.")],
 ) -> None:
     """Name a group of event types, to be forecast as one."""
     from app.services.regions.crime_types import put_group
@@ -84,7 +84,9 @@ def group(
 
 
 @commands.command()
-def remove(region: RegionArgument, yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False) -> None:
+def remove(
+    region: RegionArgument, yes: Annotated[bool, typer.Option("--yes", help="Do not ask for confirmation.")] = False
+) -> None:
     """Remove a region with all its events, forecasts and keys."""
     from app.services.regions.regions import remove_region
 

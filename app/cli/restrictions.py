@@ -9,7 +9,9 @@ from app.cli.console import JsonFlag, RegionArgument, opened_store, print_json, 
 
 def restrict(
     region: RegionArgument,
-    types: Annotated[list[str] | None, typer.Argument(help="Crime types or groups. With none, it only lists.")] = None,
+    types: Annotated[
+        list[str] | None, typer.Argument(help="Crime types or groups to hide. With none, list those that are hidden.")
+    ] = None,
     lift: Annotated[bool, typer.Option("--lift", help="Show them to read keys again.")] = False,
     as_json: JsonFlag = False,
 ) -> None:

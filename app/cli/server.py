@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 def free_port(host: str, port: int) -> int:
-    """The port if it can be listened on; for 0, any that can."""
+    """Return the port if it is free, or raise InvalidInput. For port 0, return any free port."""
     try:
         with socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
             return probe.getsockname()[1]
@@ -63,7 +63,7 @@ def _call_when_listening(host: str, port: int, call: Callable[[], None]) -> None
 
 @contextmanager
 def _job_process() -> Iterator[None]:
-    """Keeps a worker running. It stops when its standard input closes, so it cannot outlive this process."""
+    """Keep a child worker running. It stops when its standard input closes, so it cannot outlive this process."""
     command = [sys.executable, "-P", "-m", "app", "worker", "--beat", "--tethered"]
     stopping = threading.Event()
 

@@ -1,4 +1,4 @@
-"""What every service is handed: the settings, the store, the clock and a way to wake workers."""
+"""The context that every service takes: settings, database, clock, and a way to wake workers."""
 
 import math
 from collections.abc import Callable
@@ -13,11 +13,11 @@ from app.settings import Settings
 from app.store.database import Database
 from app.store.migrate import migrate
 
-Progress = Callable[[float, str], None]  # the share done, and what is being done
+Progress = Callable[[float, str], None]  # called with the fraction done and the name of the stage
 
 
 def no_progress(share: float, stage: str) -> None:
-    """For callers that nobody watches."""
+    """Ignore a progress report. This is the default progress callback."""
 
 
 def utc_now() -> datetime:
@@ -26,10 +26,10 @@ def utc_now() -> datetime:
 
 @dataclass
 class LeaseState:
-    """What this process knows about leases and the store does not."""
+    """In-memory lease state of this process, which `sweep_jobs` uses to avoid requeueing healthy jobs."""
 
-    kept: set[str | None] = field(default_factory=set)  # of the jobs that it is running
-    outage_at: float = -math.inf  # the time.monotonic at which it last found that none could be renewed
+    kept: set[str | None] = field(default_factory=set)  # the leases that this process is renewing
+    outage_at: float = -math.inf  # time.monotonic() when a sweep last found the database unavailable
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Context:
     waker: Waker
     meter: CounterBuffer
     now: Callable[[], datetime] = utc_now
-    reader: bool = False  # the caller has a read key, so restricted types and single events are kept from it
+    reader: bool = False  # the caller has a read key, so restricted types and single events are hidden
     leases: LeaseState = field(default_factory=LeaseState)
 
     @cached_property
@@ -48,7 +48,7 @@ class Context:
 
     @classmethod
     def open(cls, settings: Settings) -> Self:
-        """Connects, and applies any migrations that the store lacks."""
+        """Connect to the store, and apply any pending migrations."""
         database = Database(settings)
         migrate(database)
         return cls(settings, database, Waker(settings), CounterBuffer(database))

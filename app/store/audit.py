@@ -1,4 +1,4 @@
-"""The audit log. Entries are only ever added, and outlive the keys and regions that they name."""
+"""The audit log's table. Entries are never changed, and remain after their key or region is deleted."""
 
 from dataclasses import asdict, dataclass
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""Running totals for metrics. They are rows, so every process on every machine adds to the same ones."""
+"""Running totals for metrics. They are stored in the database, so that all processes share them."""
 
 from collections.abc import Mapping
 
@@ -11,7 +11,7 @@ counters = Table(
     "counters",
     metadata,
     Column("name", Name, primary_key=True),
-    Column("labels", Name, primary_key=True),  # a JSON array of their values
+    Column("labels", Name, primary_key=True),  # a JSON array of label values
     Column("value", Double, nullable=False),
 )
 
@@ -19,7 +19,7 @@ Series = tuple[str, ...]  # a name, then the value of each label
 
 
 def add(connection: Connection, amounts: Mapping[Series, float]) -> None:
-    """In one order, so that two writers cannot deadlock."""
+    """Add the amounts to their totals. Rows are written in sorted order, so that two writers cannot deadlock."""
     statement = insert(connection, counters)
     more = {"value": counters.c.value + statement.excluded.value}
     rows = [

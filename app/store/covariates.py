@@ -1,4 +1,4 @@
-"""Rasters that models may use beside the events."""
+"""The table of covariates: rasters that models may use in addition to the events."""
 
 from typing import Any
 

@@ -34,7 +34,10 @@ _READ_ONLY, _NOT_PERMITTED, _NOT_IN_ENCODING = "25006", "42501", "22P05"
 
 
 class Database:
-    """Until `set_timeout` is called, a statement may take any time, as those of migrations, jobs and commands do."""
+    """The store's connection pools. Statements have no time limit until `set_timeout` is called.
+
+    The API and the worker set one; migrations, jobs and commands do not.
+    """
 
     def __init__(self, settings: Settings) -> None:
         url = _url(settings)
@@ -43,7 +46,7 @@ class Database:
         self._timeout = math.inf
         self._stopping = False
         self._untimed: set[object] = set()  # driver connections in a long write
-        self._callers: set[object] = set()  # that have a connection or wait for one
+        self._callers: set[object] = set()  # one token for each caller that holds or awaits a connection
         self._refusing_until = -math.inf
         if self.is_sqlite:
             self.engine = self._direct = _sqlite_engine(url)
@@ -58,20 +61,20 @@ class Database:
         self._timeout = seconds
 
     def prepare_to_stop(self) -> None:
-        """Cut every wait short, also those under way, so that a frozen database cannot keep the process alive."""
+        """Shorten all timeouts, including waits in progress, so that a frozen database cannot block shutdown."""
         self._stopping = True
 
     def read(self) -> AbstractContextManager[Connection]:
-        """A connection for queries. It takes no locks, and each statement sees what is committed."""
+        """Open a connection for queries. It takes no locks, and each statement sees what is committed."""
         return self._connect(write=False)
 
     def write(self) -> AbstractContextManager[Connection]:
-        """One transaction, durable once the block is left."""
+        """Open a transaction, which is committed durably when the block ends."""
         return self._connect(write=True)
 
     @contextmanager
     def long_write(self) -> Iterator[Connection]:
-        """A transaction whose statements may work for any time. The timeout still holds for locks."""
+        """Open a transaction whose statements have no time limit. Waiting for a lock still times out."""
         with self.write() as connection:
             if not self.is_sqlite and self._timeout < math.inf:
                 connection.exec_driver_sql(f"SET LOCAL lock_timeout = {math.ceil(1000 * self._timeout)}")
@@ -82,9 +85,10 @@ class Database:
                 self._untimed.discard(driver)
 
     def try_directly(self, statement: str, values: Sequence[Any]) -> int:
-        """Commits one PostgreSQL statement in one round trip, and returns how many rows it wrote.
+        """Run and commit one PostgreSQL statement in one round trip, and return how many rows it wrote.
 
-        The connection is not tested first. If there is none or it fails, the answer is 0: go the usual way then.
+        The connection is not tested first. If none is free or it fails, return 0; the caller then falls back to
+        `write`.
         """
         from app.store.postgres import NoAnswer
 
@@ -97,14 +101,14 @@ class Database:
                 except failed:
                     pooled.invalidate()
                     raise
-        except NoAnswer as error:  # the usual way would wait as long again
+        except NoAnswer as error:  # falling back to `write` would wait as long again
             raise self._unavailable(error) from error
         except (failed, exc.DBAPIError, exc.TimeoutError):
             return 0
 
     @contextmanager
     def snapshot(self) -> Iterator[Connection]:
-        """A connection whose queries all see the store as it was at the first."""
+        """Open a connection whose queries all see the store as it was at the first of them."""
         with self.read() as connection:
             connection.exec_driver_sql("BEGIN" if self.is_sqlite else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
             yield connection
@@ -146,7 +150,7 @@ class Database:
 
     def _check_breaker(self) -> None:
         if time.monotonic() < self._refusing_until:
-            raise Unavailable(_UNAVAILABLE, cause="the callers ahead of this one got no answer")
+            raise Unavailable(_UNAVAILABLE, cause="earlier requests to it timed out")
 
     def _unavailable(self, error: Exception) -> Unavailable:
         # A circuit breaker. Without it, each caller that is queued for a connection or a thread would in its turn
@@ -168,7 +172,7 @@ class Database:
 
 
 def first_line(error: Exception) -> str:
-    """What the database said, without the statement or the row that it quotes below."""
+    """Return the first line of a database error, leaving out the statement or row that it quotes below."""
     return str(getattr(error, "orig", error)).strip().partition("\n")[0]
 
 

@@ -1,6 +1,6 @@
-"""Storing a batch of events, so that sending it again, or in another order, changes nothing.
+"""Idempotent writes of event batches: sending a batch again, or in another order, changes nothing.
 
-This is the hot path of every push and import, so its SQL is written out and handed straight to the driver.
+This is the hot path of every push and import, so its SQL is written out and passed straight to the driver.
 """
 
 from collections import Counter
@@ -28,24 +28,24 @@ _IN_JSON = """e->>0, e->>1, (e->>2)::timestamptz, (e->>3)::timestamptz, e->>4, e
     (e->>7)::float8, (e->>8)::float8, (e->9)::boolean, (e->10)::boolean, (e->>11)::timestamptz"""
 _FROM_JSON = f"SELECT %s, {_IN_JSON} FROM jsonb_array_elements(%s::jsonb) AS e"
 _FROM_VALUES = f"VALUES (?{', ?' * len(Event._fields)})"
-# One probe of the primary key for each identity, in their order. The region comes with each, because the planner
-# takes a region that its statistics have not seen for empty, and would scan all of it for every identity.
+# One primary-key probe for each (source, id), in order. The region is repeated in each row, because the planner
+# assumes that a region missing from its statistics is empty, and would scan all of it for every event.
 _LOOK_UP_POSTGRES = f"""SELECT stored.* FROM jsonb_array_elements(%s::jsonb) AS e, LATERAL (
     SELECT {_NAMES} FROM events WHERE region_id = e->>0 AND source = e->>1 AND id = e->>2 LIMIT 1 {{}}) AS stored"""
 _DIFFERING = f"""SELECT position FROM jsonb_array_elements(%s::jsonb) WITH ORDINALITY AS arriving (e, position)
     WHERE (SELECT ({_NAMES}) IS DISTINCT FROM ({_IN_JSON}) FROM events
         WHERE region_id = e->>12 AND source = e->>0 AND id = e->>1) IS NOT FALSE"""
-_WORTH_COMPARING = 100
+_MIN_BATCH_TO_COMPARE_IN_SQL = 100
 _LOOK_UP_SQLITE = f"""SELECT {", ".join(f"events.{name}" for name in Event._fields)} FROM json_each(?) AS e
     CROSS JOIN events ON region_id = json_extract(e.value, '$[0]') AND source = json_extract(e.value, '$[1]')
     AND events.id = json_extract(e.value, '$[2]')"""
 
 
 def upsert(connection: Connection, region_id: str, batch: Sequence[Event]) -> Counter[WriteOutcome]:
-    """Apply each version as if they came one at a time, and count what each did.
+    """Apply each version of an event as if they arrived one at a time, and count the outcomes.
 
-    Writers cannot deadlock: each first inserts and then locks, both in the one order, and one that is locking never
-    waits for another's inserts, which it cannot see.
+    Writers cannot deadlock. Each first inserts and then locks, both in key order, and a writer that is locking never
+    waits for another's uncommitted inserts, which it cannot see.
     """
     firsts: dict[Identity, Event] = {}
     later: dict[Identity, list[Event]] = {}
@@ -76,7 +76,7 @@ def upsert(connection: Connection, region_id: str, batch: Sequence[Event]) -> Co
 def look_up(
     connection: Connection, region_id: str, batch: Sequence[Event], *, lock: bool = False
 ) -> dict[Identity, Event]:
-    """The stored version of each event that has one."""
+    """Return the stored version of each event in the batch that has one, keyed by (source, id)."""
     wanted = orjson.dumps([(region_id, event.source, event.id) for event in batch]).decode()
     if is_postgres(connection):
         rows = connection.exec_driver_sql(_LOOK_UP_POSTGRES.format("FOR UPDATE" if lock else ""), (wanted,))
@@ -90,7 +90,7 @@ def add_missing(connection: Connection, region_id: str, batch: Sequence[Event]) 
 
 
 def check_writable(connection: Connection) -> None:
-    """Changes no row, but waits or fails as a push would if the table is locked or the database is read-only."""
+    """Run an update of no rows, which waits or fails as a push would on a locked table or a read-only database."""
     connection.exec_driver_sql("UPDATE events SET id = id WHERE 1 = 0")
 
 
@@ -103,8 +103,8 @@ def erase_some(connection: Connection, region_id: str, source: str, limit: int) 
 def _insert_new(
     connection: Connection, region_id: str, batch: list[Event], repeated: Container[Identity]
 ) -> dict[Identity, Event]:
-    """Returns the stored versions of the others. Those that may have to change are locked."""
-    if not is_postgres(connection):  # there is one writer at a time, so nothing comes between the look and the insert
+    """Insert the new events, and return the stored versions of the others. Those that may change are locked."""
+    if not is_postgres(connection):  # SQLite has one writer, so nothing can come between look-up and insert
         stored = look_up(connection, region_id, batch)
         add_missing(connection, region_id, [event for event in batch if event[:2] not in stored])
         return stored
@@ -116,7 +116,7 @@ def _insert_new(
             break
         created = {(source, event_id) for source, event_id in rows.all()}
         batch = [event for event in batch if event[:2] not in created]
-        if len(batch) >= _WORTH_COMPARING:  # a window that is sent again is mostly as it was, and need not be fetched
+        if len(batch) >= _MIN_BATCH_TO_COMPARE_IN_SQL:  # a resent batch is mostly unchanged: fetch only the rest
             arriving = orjson.dumps([(*event, region_id) for event in batch]).decode()
             differing = set(connection.exec_driver_sql(_DIFFERING, (arriving,)).scalars())
             stored |= {e[:2]: e for n, e in enumerate(batch, 1) if n not in differing and e[:2] not in repeated}

@@ -1,4 +1,4 @@
-"""The events table, and looking things up in it."""
+"""The events table and its read queries."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -56,9 +56,9 @@ class EventFilter:
     types: frozenset[str] | None = None
     since: datetime | None = None
     before: datetime | None = None
-    reaching: datetime | None = None  # leaves out those that are surely over by then
+    reaching: datetime | None = None  # leaves out events that certainly ended before this time
     bbox: BBox | None = None
-    cancelled: bool = False  # whether these are let through too
+    cancelled: bool = False  # whether to include cancelled events
     officer_initiated: bool = False
 
     def clause(self, connection: Connection, region_id: str) -> ColumnElement[bool]:
@@ -71,7 +71,7 @@ class EventFilter:
             terms.append(events.c.occurred_at < self.before)
         if self.reaching:
             last = func.coalesce(events.c.occurred_until, events.c.occurred_at, type_=Instant)
-            terms.append(last >= self.reaching - timedelta(days=32))  # one that gives only a month spans it
+            terms.append(last >= self.reaching - timedelta(days=32))  # an event dated only by month spans it
         if box := self.bbox:
             if is_postgres(connection):
                 from geoalchemy2 import Geometry
@@ -107,7 +107,7 @@ def newest(
     limit: int,
     after: tuple[datetime, str, str] | None = None,
 ) -> list[Event]:
-    """Newest first. `after` is the (occurred_at, source, id) of the last event of the page before."""
+    """Return a page of events, newest first. `after` is the (occurred_at, source, id) that ended the previous page."""
     order = (events.c.occurred_at, events.c.source, events.c.id)
     query = select(*EVENT_COLUMNS).where(where.clause(connection, region_id))
     if after:
@@ -117,21 +117,24 @@ def newest(
 
 
 def next_time(connection: Connection, region_id: str, moment: datetime) -> datetime | None:
-    """Of the first event at or after `moment`."""
+    """Return the time of the first event at or after `moment`."""
     where = EventFilter(since=moment, officer_initiated=True).clause(connection, region_id)
     return connection.scalar(select(events.c.occurred_at).where(where).order_by(events.c.occurred_at).limit(1))
 
 
 def first_of_source(connection: Connection, region_id: str, source: str, limit: int) -> list[Event]:
-    """In the order of their ids, which is mostly that of time, and so changes little as more arrive."""
+    """Return a source's first events by id. Ids mostly follow time, so this sample is stable as more arrive."""
     query = select(*EVENT_COLUMNS).filter_by(region_id=region_id, source=source).order_by(events.c.id).limit(limit)
     return [Event(*row) for row in connection.execute(query)]
 
 
 def has_other_ids(connection: Connection, region_id: str, source: str, *, derived: bool) -> bool:
-    """Whether the region has events of another source, or of this one with the other kind of id."""
+    """Return whether the region has events from another source, or from this one with the other kind of id.
+
+    The two kinds are ids given by the source and ids `derived` from a record's content.
+    """
     key, c = (events.c.source, events.c.id), events.c
-    # The first and the last key tell, since derived ids sort after nearly all others.
+    # Checking the first and the last key is enough, since derived ids sort after nearly all others.
     ends = [
         connection.execute(select(*key).where(c.region_id == region_id).order_by(*order).limit(1)).first()
         for order in (key, [column.desc() for column in key])
@@ -140,7 +143,7 @@ def has_other_ids(connection: Connection, region_id: str, source: str, *, derive
 
 
 def type_labels(connection: Connection, region_id: str) -> dict[str, str]:
-    """The slug of each stored type, and how its newest event spells it. A few index probes for each type."""
+    """Map each stored type's slug to its spelling in the newest event, with a few index probes for each type."""
     labels: dict[str, str] = {}
     query = select(events.c.crime_type, events.c.type).filter_by(region_id=region_id).limit(1)
     query = query.order_by(events.c.crime_type.desc(), events.c.occurred_at.desc())
@@ -157,7 +160,7 @@ def has_type(connection: Connection, region_id: str, crime_type: str) -> bool:
 
 
 def scan(connection: Connection, region_id: str, where: EventFilter) -> Iterator[Sequence[Any]]:
-    """Batches of (lon, lat, occurred_at, occurred_until, precision, crime_type), times in Unix seconds."""
+    """Yield batches of (lon, lat, occurred_at, occurred_until, precision, crime_type), with times in Unix seconds."""
 
     def seconds(column: Column[Any]) -> ColumnElement[float]:
         if is_postgres(connection):

@@ -1,4 +1,4 @@
-"""A whole store as one SQLite file."""
+"""Copying and checking a store that is one SQLite file, as backups are."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -10,18 +10,18 @@ from app.settings import Settings
 
 
 def embedded_in(folder: str) -> Settings:
-    """Of a store in that folder. A URL would misread a path that holds ? or %."""
+    """Return the settings of an embedded store in the folder. A URL would misread a path that holds ? or %."""
     return Settings(home=Path(folder), database_url=None)
 
 
 def leave_wal_mode(path: Path) -> None:
-    """In that mode even a reader writes beside the file, so it could not be restored from a read-only disk."""
+    """Turn off write-ahead logging, which makes readers write beside the file and so fails on a read-only disk."""
     with _reading(path) as connection:
         connection.execute("PRAGMA journal_mode=DELETE")
 
 
 def snapshot_file(source: Path, target: Path) -> None:
-    """A consistent copy, also of a store that is being written to."""
+    """Make a consistent copy of a store, even while it is being written to."""
     with _reading(source) as connection:
         connection.execute("VACUUM INTO ?", [str(target)])
 

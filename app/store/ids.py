@@ -5,5 +5,5 @@ import time
 
 
 def new_id() -> str:
-    """Unique across machines, and sorted by the time of making, so that an id serves as a cursor."""
+    """Return an id that is unique across machines and sorts by creation time, so that it can serve as a cursor."""
     return f"{time.time_ns() // 1000:014x}{secrets.token_hex(5)}"

@@ -1,4 +1,4 @@
-"""Jobs are rows. A worker holds one by a lease that it must keep renewing."""
+"""The jobs table, which is the job queue. A worker holds a job through a lease that it must keep renewing."""
 
 import secrets
 from collections import Counter
@@ -23,7 +23,7 @@ jobs = Table(
     Column("kind", Text, nullable=False),
     Column("lane", Text, nullable=False),
     Column("parameters", JSON, nullable=False),
-    Column("waiting_for", Name, unique=True),  # set until the job starts: the same work is not queued twice
+    Column("waiting_for", Name, unique=True),  # deduplication key, cleared when the job starts
     Column("status", Text, nullable=False),
     Column("progress", Double, nullable=False),
     Column("stage", Text),
@@ -38,7 +38,7 @@ jobs = Table(
     # Jobs start in order of priority, then turn, then age. Lower numbers go first.
     Column("priority", Integer, nullable=False, server_default="0"),
     Column("turn", Integer, nullable=False, server_default="0"),
-    Column("owner", Name),  # whose turn it takes
+    Column("owner", Name),  # the region or API key that it counts against in the round robin
     Index("jobs_by_status", "status", "lane", "created_at"),
     Index("jobs_by_region", "region_id", "kind", "id"),
     Index("jobs_by_finish", "finished_at"),
@@ -77,9 +77,9 @@ def add(
     priority: int = NORMAL_PRIORITY,
     owner: str | None = None,
 ) -> Job:
-    """Queue a job. If one for the same `work` has not started yet, that one is returned, at the better priority.
+    """Queue a job. If a job with the same `work` key has not started yet, return that one, at the higher priority.
 
-    Owners take turns. The owner is the region unless one is named.
+    Within a priority, owners are served round-robin. The owner defaults to the region.
     """
     place = {"priority": priority, "owner": owner or region_id}
     place["turn"] = _next_turn(connection, lane, priority, owner or region_id)
@@ -102,7 +102,7 @@ def add(
 
 
 def _next_turn(connection: Connection, lane: str, priority: int, owner: str) -> int:
-    """Round robin: the round after the owner's last waiting job, or else the round that is being served."""
+    """Return the round-robin round for a new job: one after the owner's last queued job, or else the current round."""
     own = case((jobs.c.owner == owner, jobs.c.turn))
     query = select(func.min(jobs.c.turn), func.max(own)).filter_by(status="queued", lane=lane, priority=priority)
     current, last = connection.execute(query).one()
@@ -110,7 +110,7 @@ def _next_turn(connection: Connection, lane: str, priority: int, owner: str) -> 
 
 
 def waiting_of(connection: Connection, owner: str, skip: int) -> list[Job]:
-    """The owner's queued jobs, less the newest `skip`."""
+    """Return the owner's queued jobs, except the newest `skip`."""
     query = select(*_COLUMNS).filter_by(status="queued", owner=owner).order_by(jobs.c.id.desc()).offset(skip)
     return [Job(*row) for row in connection.execute(query)]
 
@@ -137,7 +137,7 @@ def newest(
 
 
 def latest_succeeded_by(connection: Connection, region_id: str, kind: str, parameter: str) -> dict[str, str]:
-    """For each value that a parameter has had, the id of the newest job that succeeded with it."""
+    """Map each value of a job parameter to the id of the newest job that succeeded with that value."""
     query = select(jobs.c.parameters, jobs.c.id).filter_by(region_id=region_id, kind=kind, status="succeeded")
     return {row.parameters[parameter]: row.id for row in connection.execute(query.order_by(jobs.c.id))}
 
@@ -169,7 +169,7 @@ def claim(connection: Connection, lane: str, now: datetime, until: datetime, **e
 
 
 def update_held(connection: Connection, job: Job, **values: Any) -> bool:
-    """Change a job, and lock its row, only if this attempt still holds it."""
+    """Update and lock the job's row if this attempt still holds the lease, and return whether it did."""
     statement = update(jobs).filter_by(id=job.id, lease=job.lease, status="running").values(**values)
     return connection.execute(statement).rowcount > 0
 
@@ -180,13 +180,13 @@ def expired(connection: Connection, now: datetime) -> list[Job]:
 
 
 def cancel(connection: Connection, job_id: str, now: datetime) -> bool:
-    """False if it had finished."""
+    """Cancel the job. Return False if it had already finished."""
     statement = update(jobs).where(jobs.c.id == job_id, jobs.c.status.in_(UNFINISHED))
     return connection.execute(statement.values(status="cancelled", waiting_for=None, finished_at=now)).rowcount > 0
 
 
 def count_unfinished(connection: Connection, region_id: str) -> Counter[tuple[str, str]]:
-    """By kind and status."""
+    """Count the region's queued and running jobs by (kind, status)."""
     query = select(jobs.c.kind, jobs.c.status, func.count()).filter_by(region_id=region_id)
     rows = connection.execute(query.where(jobs.c.status.in_(UNFINISHED)).group_by(jobs.c.kind, jobs.c.status))
     return Counter({(kind, status): count for kind, status, count in rows})

@@ -33,7 +33,7 @@ class Key:
     region_id: str | None
     created_at: datetime
     revoked_at: datetime | None = None
-    rate_limit: int | None = None  # requests a minute; 0 for none, and None for the setting's
+    rate_limit: int | None = None  # requests a minute; 0 for no limit; None for BEATCAST_RATE_LIMIT
 
 
 def add(connection: Connection, key: Key, digest: str) -> None:

@@ -18,7 +18,7 @@ _CLOSED_SCHEMA = f"""SELECT {_NAMES}, quote_ident(coalesce(current_schema(), 'pu
 
 
 def revisions() -> list[str]:
-    """Oldest first. A migration's file name begins with its revision, so Alembic need not be loaded to tell."""
+    """Return the schema revisions, oldest first. They are read from file names, to avoid importing Alembic."""
     return sorted(path.name[:4] for path in files("migrations.versions").iterdir() if path.name[:4].isdigit())
 
 
@@ -29,7 +29,7 @@ def current_revision(connection: Connection) -> str | None:
 
 
 def migrate(database: Database) -> str:
-    """Upgrade in one transaction. Processes that start together take turns."""
+    """Apply pending migrations in one transaction, and return the revision. A lock serialises concurrent callers."""
     try:
         return _upgrade(database)
     except exc.DBAPIError as error:
@@ -74,7 +74,7 @@ def _require_postgis(connection: Connection) -> None:
 
 
 def _require_postgis_on_search_path(connection: Connection) -> None:
-    """Beatcast does not set the path itself, because a pooler would not keep it."""
+    """Raise an error with the SQL that fixes the search path. A pooler would discard a path that Beatcast set."""
     if found := connection.execute(text(_HIDDEN_POSTGIS)).first():
         paths = [name.strip() for name in found.path.split(",") if name.strip(' "')]
         path = ", ".join(dict.fromkeys([*paths, found.schema]))

@@ -13,7 +13,7 @@ from app.errors import InvalidInput
 
 Result = TypeVar("Result")
 
-# A URL may set these otherwise.
+# Connection parameters, which the database URL may override.
 _DEFAULTS = {
     "client_encoding": "utf8",  # from a SQL_ASCII database, text would arrive as bytes
     # Without these, a database host that vanishes rather than refuses would hold requests for many minutes.
@@ -31,7 +31,10 @@ class NoAnswer(psycopg.OperationalError):
 
 
 class _TimedConnection(psycopg.Connection[Any]):
-    """The client keeps the time: a frozen server enforces no `statement_timeout`, yet acknowledges keepalives."""
+    """Enforces timeouts in the client.
+
+    A frozen server ignores `statement_timeout`, yet still answers TCP keepalives.
+    """
 
     timeout: Callable[["_TimedConnection"], float]
 
@@ -45,7 +48,10 @@ class _TimedConnection(psycopg.Connection[Any]):
             raise
 
     def _timed(self, steps: Generator[Any, Any, Result]) -> Generator[Any, Any, Result]:
-        """psycopg resumes its steps when the socket is ready, and several times a second when it is not."""
+        """Wrap psycopg's I/O generator to raise NoAnswer after too long a silence.
+
+        psycopg resumes the generator when the socket is ready, and several times a second when it is not.
+        """
         heard = time.monotonic()
         try:
             awaited = next(steps)
@@ -60,7 +66,7 @@ class _TimedConnection(psycopg.Connection[Any]):
 
 
 def postgres_engine(url: URL, timeout: Callable[[Any], float], **options: Any) -> Engine:
-    """`timeout` gives the seconds that a connection may wait. It is asked throughout the wait."""
+    """Create an engine. `timeout(connection)` gives the seconds that it may wait, and is polled during the wait."""
     defaults = {name: value for name, value in _DEFAULTS.items() if name not in url.query}
     engine = create_engine(url.update_query_dict(defaults), **options)
 
@@ -81,7 +87,7 @@ def postgres_engine(url: URL, timeout: Callable[[Any], float], **options: Any) -
 def _configure(connection: psycopg.Connection[Any]) -> None:
     # PgBouncer keeps these two for each client. It keeps almost no other session state.
     connection.execute("SET TIME ZONE 'UTC'; SET DateStyle = 'ISO'")
-    # A pooler makes up the process id that it announces, and its next transaction may lack a prepared statement.
+    # A pooler announces a made-up process id. Behind one, prepared statements do not survive between transactions.
     if connection.execute("SELECT pg_backend_pid()").fetchone() != (connection.info.backend_pid,):
         connection.prepare_threshold = None
     connection.commit()

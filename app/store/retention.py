@@ -1,4 +1,4 @@
-"""Deleting what is older than it is kept for, a little at a time so that no lock is held long."""
+"""Queries that find and delete expired rows, in small batches so that no lock is held for long."""
 
 from collections.abc import Collection
 from datetime import datetime
@@ -12,27 +12,27 @@ from app.store.schedules import schedules
 
 
 def old_forecasts(connection: Connection, before: datetime, limit: int) -> list[str]:
-    """Both made and over by then, and not served by a schedule."""
+    """Return the ids of forecasts that were issued and ended before `before`, except those being served."""
     served = select(schedules.c.forecast_id).where(schedules.c.forecast_id.is_not(None))
     old = (forecasts.c.issued_at < before) & (forecasts.c.end < before) & forecasts.c.id.not_in(served)
     return list(connection.scalars(select(forecasts.c.id).where(old).limit(limit)))
 
 
 def due_for_thinning(connection: Connection, now: datetime, limit: int) -> list[Forecast]:
-    """Oldest first, and not one that a schedule serves."""
+    """Return the forecasts whose `thin_at` has passed, oldest first, except those being served."""
     served = select(schedules.c.forecast_id).where(schedules.c.forecast_id.is_not(None))
     query = select(forecasts).where(forecasts.c.thin_at <= now, forecasts.c.id.not_in(served))
     return [from_row(row) for row in connection.execute(query.order_by(forecasts.c.id).limit(limit))]
 
 
 def is_superseded(connection: Connection, forecast: Forecast) -> bool:
-    """Whether its schedule published a later refit for the same window."""
+    """Return whether the forecast's schedule published a later refit for the same window."""
     later = select(forecasts.c.id).where(_same_series(forecast), forecasts.c.id > forecast.id)
     return connection.scalar(later.filter_by(start=forecast.start).limit(1)) is not None
 
 
 def last_kept_start(connection: Connection, forecast: Forecast) -> datetime | None:
-    """Of the earlier windows of its schedule that are kept for good."""
+    """Return the start of the schedule's latest earlier forecast that thinning has kept, if there is one."""
     c = forecasts.c
     return connection.scalar(
         select(func.max(c.start)).where(_same_series(forecast), c.thin_at.is_(None), c.start < forecast.start)

@@ -1,4 +1,4 @@
-"""Throwaway SQLite files for what an import must remember but cannot keep in memory."""
+"""Temporary SQLite files for import state that is too large to keep in memory."""
 
 import sqlite3
 import tempfile
@@ -15,7 +15,7 @@ _KEYS_IN_MEMORY = 200_000
 
 
 class RowCounter:
-    """Numbers equal keys 1, 2, 3 and so on, in bounded memory."""
+    """Numbers the occurrences of each key 1, 2, 3 and so on, spilling to disk to bound memory."""
 
     def __init__(self) -> None:
         self._counts: Counter[int] = Counter()
@@ -25,7 +25,7 @@ class RowCounter:
         counts = self._counts
         if self._disk:
             unknown = orjson.dumps(sorted({key for key in keys if key not in counts})).decode()
-            query = "SELECT tally.key, count FROM json_each(?) CROSS JOIN tally ON tally.key = value"
+            query = "SELECT counts.key, count FROM json_each(?) CROSS JOIN counts ON counts.key = value"
             counts.update(dict(self._disk.execute(query, [unknown]).fetchall()))
         ordinals = []
         for key in keys:
@@ -41,18 +41,18 @@ class RowCounter:
 
     def _spill(self) -> None:
         if self._disk is None:
-            self._disk = sqlite3.connect("")  # a temporary file, which goes with the connection
+            self._disk = sqlite3.connect("")  # a temporary file, deleted when the connection closes
             self._disk.executescript(
-                "PRAGMA journal_mode=OFF; PRAGMA cache_size=-32000; CREATE TABLE tally (key INTEGER PRIMARY KEY, count)"
+                "PRAGMA journal_mode=OFF; PRAGMA cache_size=-32000;CREATE TABLE counts (key INTEGER PRIMARY KEY, count)"
             )
         with self._disk:
-            self._disk.executemany("INSERT OR REPLACE INTO tally VALUES (?, ?)", sorted(self._counts.items()))
+            self._disk.executemany("INSERT OR REPLACE INTO counts VALUES (?, ?)", sorted(self._counts.items()))
         self._counts.clear()
 
 
 @contextmanager
 def scratch_events() -> Iterator[Connection]:
-    """A connection to an empty events table of its own."""
+    """Yield a connection to a temporary database with an empty events table."""
     with tempfile.TemporaryDirectory(prefix="beatcast-") as folder:
         engine = create_engine(f"sqlite:///{folder}/events.sqlite3")
         try:

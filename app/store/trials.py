@@ -1,4 +1,4 @@
-"""The trials of a tuning. They are rows, so that any worker can run the next one."""
+"""The trials of a tuning job. They are stored in the database, so that any worker can run the next one."""
 
 from dataclasses import dataclass
 
@@ -33,7 +33,7 @@ def of_job(connection: Connection, job_id: str) -> list[Trial]:
 
 
 def take(connection: Connection, trial: Trial) -> bool:
-    """False if another worker took that number first."""
+    """Claim a trial number. Return False if another worker claimed it first."""
     statement = insert(connection, trials).values(job_id=trial.job_id, number=trial.number, choices=trial.choices)
     return connection.execute(statement.on_conflict_do_nothing().returning(trials.c.number)).first() is not None
 

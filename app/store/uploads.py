@@ -1,4 +1,4 @@
-"""Files that wait to be imported. They go in and out a part at a time, so that no transaction is long."""
+"""Uploaded files that wait to be imported. They are written and read in parts, to keep transactions short."""
 
 from datetime import datetime
 
@@ -40,7 +40,7 @@ def hand_to(connection: Connection, upload_ids: list[str], job_id: str) -> None:
 
 
 def of_job(connection: Connection, job_id: str) -> dict[str, str]:
-    """Ids and names, in the order they were sent."""
+    """Map the id of each of the job's uploads to its file name, in the order in which they were sent."""
     query = select(uploads.c.id, uploads.c.name).filter_by(job_id=job_id).order_by(uploads.c.id)
     return {row.id: row.name for row in connection.execute(query)}
 
@@ -50,14 +50,14 @@ def get_part(connection: Connection, upload_id: str, part: int) -> bytes | None:
 
 
 def spent(connection: Connection, abandoned_before: datetime) -> list[str]:
-    """Those whose job has ended, and those that never got one."""
+    """Return the ids of uploads that can be deleted: their job has ended, or they never got one."""
     abandoned = uploads.c.job_id.is_(None) & (uploads.c.created_at < abandoned_before)
     query = select(uploads.c.id).outerjoin(jobs).where(jobs.c.status.not_in(UNFINISHED) | abandoned)
     return list(connection.scalars(query))
 
 
 def drop_some(connection: Connection, upload_id: str) -> bool:
-    """Drops a few parts, or the upload once it has none. Returns whether there is more to drop."""
+    """Delete a few parts, or the upload itself once it has none. Return whether anything is left to delete."""
     some = select(parts.c.part).filter_by(upload_id=upload_id).order_by(parts.c.part).limit(8)
     if connection.execute(delete(parts).filter_by(upload_id=upload_id).where(parts.c.part.in_(some))).rowcount:
         return True

@@ -6,6 +6,6 @@ from pathlib import Path
 
 
 def drop_delivered(path: Path) -> None:
-    """kombu's SQL transport only hides a message once it is delivered, so its table would grow for ever."""
+    """Delete delivered messages. kombu's SQL transport only hides them, so its table would grow without limit."""
     with closing(sqlite3.connect(path, timeout=10)) as connection, connection:
         connection.execute("DELETE FROM kombu_message WHERE NOT visible")

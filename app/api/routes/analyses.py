@@ -38,20 +38,23 @@ class ScoredPeriod(Compared):
     start: AwareDatetime
     end: AwareDatetime
     scored_at: AwareDatetime
-    count_layout: Layout = Field(default="grid", description="A period with another layout's is not in the totals.")
+    count_layout: Layout = Field(
+        default="grid",
+        description="The baseline's layout. If it is not the requested one, the totals omit this period.",
+    )
 
 
 class Totals(Compared):
     periods: int
     ratio: float | None = Field(description="The model's hits over those of `count`.")
-    interval: tuple[float, float] | None = Field(description="95%, by a paired bootstrap.")
+    interval: tuple[float, float] | None = Field(description="The ratio's 95% interval, by a paired bootstrap.")
 
 
 class FlaggedCell(BaseModel):
     cell_id: str
     lon: float
     lat: float
-    share: float = Field(description="Of the periods.")
+    share: float = Field(description="The share of periods in which the cell was flagged.")
 
 
 class FlaggedDistrict(BaseModel):
@@ -82,19 +85,19 @@ def get_scorecard(
     subject: SubjectQuery,
     coverage: Annotated[str, Query(examples=["0.01"])] = DEFAULT_COVERAGE,
     layout: Layout = "grid",
-    limit: Annotated[int, Query(ge=1, le=1000, description="The latest so many windows.")] = 90,
+    limit: Annotated[int, Query(ge=1, le=1000, description="How many of the latest windows to score.")] = 90,
 ) -> Any:
-    """How the served forecasts did beside `count`, and how often each place was flagged."""
+    """Compare the served forecasts with the `count` baseline, and report how often each place was flagged."""
     return scorecard(ctx, region_id=region, subject=subject, coverage=coverage, layout=layout, limit=limit)
 
 
 @routes.post("/backtests", **AS_JOB, **ADMIN)
 def request_backtest(ctx: Ctx, region: RegionId, body: BacktestRequest) -> Response:
-    """Forecast past periods with several models, each blind to its future, and score them."""
+    """Forecast past periods with several models, using only the events before each period, and score them."""
     return accepted(backtests.request_backtest(ctx, region_id=region, request=body))
 
 
 @routes.post("/tunings", **AS_JOB, **ADMIN)
 def request_tuning(ctx: Ctx, region: RegionId, body: TuningRequest) -> Response:
-    """Search for better settings. The trials spread over the workers."""
+    """Search for better model settings. The trials are shared among the workers."""
     return accepted(tunings.request_tuning(ctx, region_id=region, request=body))

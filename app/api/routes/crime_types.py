@@ -23,7 +23,7 @@ class GroupBody(BaseModel):
 
 @routes.get("/crime-types", response_model=Page[CrimeType], **READ)
 def list_crime_types(ctx: Ctx, region: RegionId, paging: Paging) -> Any:
-    """`all`, every type that has events, and the groups. A `read` key does not get the restricted ones."""
+    """List `all`, every type that has events, and the groups. A `read` key does not get the restricted ones."""
     return paging.by_name(crime_types.list_crime_types(ctx, region_id=region))
 
 

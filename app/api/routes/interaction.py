@@ -29,7 +29,7 @@ class Indicator(BaseModel):
     own_past: bool
     events: int
     excess_risk: float = Field(description="0.1 is 10% more close pairs than chance gives.")
-    margin: float = Field(description="Chance keeps the excess risk within this, 95% of the time.")
+    margin: float = Field(description="With no interaction, the excess risk is within this 95% of the time.")
     statistic: float
     p_value: float
     q_value: float
@@ -57,7 +57,7 @@ class HeldOutScores(BaseModel):
 class Screen(BaseModel):
     job_id: str
     finished_at: AwareDatetime
-    targets: list[str] = Field(description="All that have a screen.")
+    targets: list[str] = Field(description="Every target that has been screened.")
     region: str
     target: str
     distance: str
@@ -77,17 +77,17 @@ class Screen(BaseModel):
 
 @routes.post("/interaction-tests", **AS_JOB, **ADMIN)
 def request_interaction_test(ctx: Ctx, region: RegionId, body: InteractionRequest) -> Response:
-    """Are events that are close in space also close in time? Only an admin key sees the job."""
+    """Test whether events that are close in space are also close in time. Only an `admin` key sees the job."""
     return accepted(significance.request_interaction_test(ctx, region_id=region, request=body))
 
 
 @routes.post("/leading-indicators", **AS_JOB, **ADMIN)
 def request_screen(ctx: Ctx, region: RegionId, body: ScreenRequest) -> Response:
-    """Test every type, and the target's own past, for coming before the target nearby."""
+    """Screen every crime type, including the target itself, for whether it precedes the target nearby."""
     return accepted(indicators.request_screen(ctx, region_id=region, request=body))
 
 
 @routes.get("/leading-indicators", response_model=Screen, **READ)
 def get_latest_screen(ctx: Ctx, region: RegionId, target: Annotated[str | None, Query(max_length=200)] = None) -> Any:
-    """The latest screen of the target, or of any target."""
+    """Get the latest leading-indicator screen of the target, or of any target if none is given."""
     return indicators.latest_screen(ctx, region_id=region, target=target)

@@ -1,4 +1,4 @@
-"""Jobs, and the 202 that points at one."""
+"""Routes for jobs, and the 202 response that points to one."""
 
 from datetime import datetime
 from typing import Any
@@ -42,13 +42,13 @@ def accepted(job: Job) -> Response:
 
 @routes.get("/jobs/{job_id}", response_model=JobView, **ANY_KEY)
 def get_job(ctx: Ctx, key: Caller, job_id: str) -> Any:
-    """A key sees the jobs of its region whose results it may have."""
+    """Get a job's status and result. A key sees only the jobs of its region whose results its scope allows."""
     return queue.get_job(ctx, job_id=job_id, key=key)
 
 
 @routes.delete("/jobs/{job_id}", response_model=JobView, **ADMIN)
 def cancel_job(ctx: Ctx, key: Caller, job_id: str) -> Any:
-    """Cancel it, unless it has finished."""
+    """Cancel a job, unless it has finished."""
     return queue.cancel_job(ctx, job_id=job_id, key=key)
 
 
@@ -61,7 +61,7 @@ def list_jobs(
     kind: str | None = None,
     status: Status | None = None,
 ) -> Any:
-    """Newest first."""
+    """List the region's jobs, newest first."""
     found = queue.list_jobs(
         ctx, region_id=region, key=key, kind=kind, status=status, limit=paging.limit + 1, after=paging.after()
     )

@@ -1,4 +1,4 @@
-"""The models that can be asked for."""
+"""The route that lists the forecasting models."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""For whoever keeps it running: probes, metrics and the audit log."""
+"""Routes for operators: health probes, metrics and the audit log."""
 
 from typing import Annotated, Any
 
@@ -19,14 +19,17 @@ routes = router("operations", prefix="")
 @routes.head("/healthz", include_in_schema=False, **PUBLIC)
 @routes.get("/healthz", **PUBLIC)
 async def alive() -> dict[str, str]:
-    """The process answers."""
+    """Check that the API process is running."""
     return {"status": "ok"}
 
 
 @routes.head("/readyz", include_in_schema=False, **PUBLIC)
 @routes.get("/readyz", **PUBLIC)
 def ready(ctx: Ctx) -> dict[str, str]:
-    """The database answers and takes writes. The broker is left out: ingest and reads go on without it."""
+    """Check that the database answers and accepts writes.
+
+    The broker is not checked: pushes and reads work without it.
+    """
     return {"status": "ok", "schema": check_ready(ctx)}
 
 
@@ -35,7 +38,7 @@ _EXAMPLE = {"content": {"text/plain": {"example": 'beatcast_feed_lag_seconds{reg
 
 @routes.get("/metrics", response_class=PlainTextResponse, responses={200: _EXAMPLE}, **READ)
 def get_metrics(ctx: Ctx, key: Caller) -> Response:
-    """For Prometheus: the whole service, whichever process answers. A region's key gets that region's series."""
+    """Get Prometheus metrics for the whole service. A key for one region gets only that region's series."""
     return Response(metrics_text(ctx, region_id=key.region_id), media_type="text/plain; version=0.0.4; charset=utf-8")
 
 
@@ -43,7 +46,7 @@ def get_metrics(ctx: Ctx, key: Caller) -> Response:
 def get_audit(
     ctx: Ctx, key: Caller, paging: Paging, region: Annotated[str | None, Query(examples=["demo"])] = None
 ) -> Any:
-    """Administrative changes, newest first. A region's key gets that region's."""
+    """List administrative changes, newest first. A key for one region gets only that region's."""
     authorize(key, scope="admin", region_id=region)
     found = list_audit(ctx, region_id=key.region_id or region, limit=paging.limit + 1, after=paging.after())
     return paging.page(found, lambda entry: entry.id)

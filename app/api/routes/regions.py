@@ -28,8 +28,8 @@ class RegionBody(BaseModel):
     )
     name: str | None = Field(default=None, examples=["St. Louis"])
     district_field: str | None = Field(default=None, examples=[None])
-    crs: str | None = Field(default=None, description="If the file names none.", examples=[None])
-    layer: str | None = Field(default=None, description="If the file has several.", examples=[None])
+    crs: str | None = Field(default=None, description="The coordinate system, if the file has none.", examples=[None])
+    layer: str | None = Field(default=None, description="The layer to read, if the file has several.", examples=[None])
 
     def boundary_file(self) -> bytes:
         if isinstance(self.boundary, dict):
@@ -48,13 +48,13 @@ class RegionItem(BaseModel):
 
 @routes.get("", response_model=Page[RegionItem], **ANY_KEY)
 def list_regions(ctx: Ctx, key: Caller, paging: Paging) -> Any:
-    """Those that the key is for."""
+    """List the regions that the key has access to."""
     return paging.by_name([region for region in regions.list_regions(ctx) if key.region_id in (None, region.id)], "id")
 
 
 @routes.get("/{region}", **ANY_KEY)
 def get_region(ctx: Ctx, region: RegionId) -> RegionSummary:
-    """The region, and how fresh its feed is."""
+    """Describe the region, including the time of its newest event and whether its feed has stopped."""
     return regions.describe_region(ctx, region_id=region)
 
 

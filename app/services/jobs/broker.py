@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from app.errors import InvalidInput
 from app.settings import Settings
 
-# Each lane has its own slots in every worker, so a long analysis never holds up a refit.
+# A lane is a job queue. Each has its own slots in every worker, so a long analysis never delays a refit.
 Lane = Literal["refits", "imports", "analyses"]
 RUN_TASK = "beatcast.run_jobs"
 TICK_TASK = "beatcast.tick"
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 def check_broker_url(settings: Settings) -> None:
-    """Celery would take part of a password for the host or the port, and print it in a traceback."""
+    """Raise InvalidInput for a malformed broker URL, part of whose password Celery would print in a traceback."""
     if settings.broker_url and not all(map(_is_readable, settings.broker_url.split(";"))):  # one for each host
         raise InvalidInput(
             "BEATCAST_BROKER_URL must look like redis://:password@host:6379/0. "
@@ -49,7 +49,7 @@ def celery_client(settings: Settings) -> Any:
 
     check_broker_url(settings)
     broker = settings.broker_url or f"sqla+sqlite:///{settings.broker_file}"
-    # Celery would import a loader that is only named with the working folder first on the import path.
+    # Given only the loader's name, Celery would put the working folder first on the import path to find it.
     client = Celery("beatcast", broker=broker, loader=AppLoader)
     client.conf.update(
         task_default_queue="beatcast",
@@ -65,10 +65,10 @@ def celery_client(settings: Settings) -> Any:
 
 
 class Waker:
-    """Sends wake-ups from a thread of its own, so that a dead broker never delays a request.
+    """Sends wake-up messages from a background thread, so that an unreachable broker never delays a request.
 
-    One that is lost costs a few seconds: the next tick sends it again. So short-lived commands, and
-    anything else that has not called `start`, send none.
+    A lost message costs a few seconds, because the next tick sends it again. Nothing is sent until `start` is called,
+    which short-lived commands never do.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -91,4 +91,4 @@ class Waker:
             try:
                 client.send_task(RUN_TASK, args=[lane])
             except Exception as error:  # each transport has errors of its own, and none may end this thread
-                log.warning("The broker took no wake-up; jobs wait until it is back (%s)", type(error).__name__)
+                log.warning("Could not reach the broker; jobs wait until it is back (%s)", type(error).__name__)

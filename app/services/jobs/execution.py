@@ -1,4 +1,4 @@
-"""The worker's side of a job: claim, run, and try again or give up."""
+"""The worker's side of a job: claiming it, running it, and retrying or failing it."""
 
 import logging
 import time
@@ -13,7 +13,7 @@ from app.services.jobs.kinds import JOB_KINDS
 from app.services.jobs.leases import LeaseKeeper, lease_end
 from app.services.jobs.leases import renew_lease as renew_lease  # part of this module's interface
 from app.services.jobs.queue import Attempt, LeaseLost, cancel_job, enqueue
-from app.services.operations import counters as tallies
+from app.services.operations.counters import attempt_counts
 from app.store import counters, jobs
 from app.store.database import Connection
 from app.store.jobs import Job
@@ -32,7 +32,7 @@ def execute_job(ctx: Context, job: Job, watcher: Progress = no_progress) -> None
 
 
 def _run_attempt(ctx: Context, attempt: Attempt) -> None:
-    """Bad input or too little data fails the job at once, since another try would end the same way."""
+    """Run the job's handler. Bad input or too little data fails the job at once, since a retry would end the same."""
     job = attempt.job
     try:
         result = resolve_name(JOB_KINDS[job.kind].handler)(ctx, attempt)
@@ -53,7 +53,7 @@ def _run_attempt(ctx: Context, attempt: Attempt) -> None:
 
 
 def run_queued_jobs(ctx: Context) -> None:
-    """In this process, until none is left. Nothing renews their leases, so it is for stores with no worker."""
+    """Run every queued job in this process. No lease is renewed, so use it only on a store that has no worker."""
     while job := next(filter(None, (claim_job(ctx, lane) for lane in get_args(Lane))), None):
         execute_job(ctx, job)
 
@@ -61,7 +61,7 @@ def run_queued_jobs(ctx: Context) -> None:
 def run_job_here(
     ctx: Context, *, region_id: str, kind: str, parameters: dict[str, Any], progress: Progress = no_progress
 ) -> Any:
-    """For a command: the job is a row like any other, but this process runs it. Returns its result."""
+    """Queue a job, run it in this process, and return its result. Commands use this to need no worker."""
     with ctx.db.write() as connection:
         queued = enqueue(ctx, connection, region_id, kind, parameters)
         job = jobs.claim(connection, JOB_KINDS[kind].lane, ctx.now(), lease_end(ctx), id=queued.id) or queued
@@ -76,33 +76,33 @@ def run_job_here(
         with LeaseKeeper(ctx, job, lambda: progressed_at):
             execute_job(ctx, job, watch)
     finally:
-        ended = cancel_job(ctx, job_id=job.id)  # if it was interrupted, no worker is to pick it up
+        ended = cancel_job(ctx, job_id=job.id)  # so that no worker picks it up after an interruption
     if ended.status != "succeeded":
         raise BeatcastError(ended.error or ended.stage or "The job was cancelled.")
     return ended.result
 
 
 def abandon_job(ctx: Context, job: Job, reason: str) -> None:
-    """Does nothing if the attempt no longer holds the job."""
+    """Requeue the job, or fail it if it has no attempts left. Do nothing if this attempt no longer holds the lease."""
     with ctx.db.write() as connection:
         _retry_or_fail(ctx, connection, job, reason)
 
 
 def hand_back_job(ctx: Context, job: Job) -> None:
-    """For a worker that is asked to stop: the attempt is not counted against the job."""
+    """Requeue the job without counting this attempt, because its worker was asked to stop."""
     with ctx.db.write() as connection:
         jobs.update_held(connection, job, status="queued", attempts=job.attempts - 1, progress=0.0, stage=None)
 
 
 def sweep_jobs(ctx: Context) -> None:
-    """Take jobs back from workers that have stopped renewing their leases. After an outage, they get time to renew."""
+    """Requeue or fail jobs whose lease has expired. After a database outage, workers first get one lease to renew."""
     try:
         with ctx.db.write() as connection:
             expired = jobs.expired(connection, ctx.now())
             if time.monotonic() - ctx.leases.outage_at < ctx.settings.lease_seconds:
                 return
             for job in expired:
-                if job.lease not in ctx.leases.kept:  # our own is only late, as after the machine has slept
+                if job.lease not in ctx.leases.kept:  # our own renewal may just be late, as after system sleep
                     _retry_or_fail(ctx, connection, job, "The worker stopped before the job was done.")
     except Unavailable:
         ctx.leases.outage_at = time.monotonic()
@@ -113,9 +113,9 @@ def _retry_or_fail(ctx: Context, connection: Connection, job: Job, reason: str) 
     if job.attempts >= ctx.settings.max_attempts:
         _fail(ctx, connection, job, f"Gave up after {job.attempts} attempts. {reason}")
     elif jobs.update_held(connection, job, status="queued", progress=0.0, stage=f"To be tried again. {reason}"):
-        counters.add(connection, tallies.attempt_counts(job, "retried", ctx.now()))
+        counters.add(connection, attempt_counts(job, "retried", ctx.now()))
 
 
 def _fail(ctx: Context, connection: Connection, job: Job, error: str) -> None:
     if jobs.update_held(connection, job, status="failed", error=error, finished_at=ctx.now()):
-        counters.add(connection, tallies.attempt_counts(job, "failed", ctx.now()))
+        counters.add(connection, attempt_counts(job, "failed", ctx.now()))

@@ -1,4 +1,4 @@
-"""Every kind of job: what runs it, where, and who may see it."""
+"""The registry of job kinds: each one's handler, its lane, and the key scope that may see it."""
 
 from dataclasses import dataclass
 
@@ -8,10 +8,10 @@ from app.store.keys import Scope
 
 @dataclass(frozen=True)
 class JobKind:
-    handler: str  # module:function, taking (Context, Attempt); named so that the API never imports it
+    handler: str  # module:function, taking (Context, Attempt); a string, so that the API never imports it
     lane: Lane
     scope: Scope
-    requested: bool = True  # by a client, and so under the cap on queued jobs
+    requested: bool = True  # clients request it, so it counts towards BEATCAST_MAX_QUEUED_JOBS
 
 
 JOB_KINDS = {

@@ -1,4 +1,4 @@
-"""A lease says that someone is working on a job. It is renewed for as long as the job makes progress."""
+"""A lease is a worker's time-limited claim on a job. It is renewed for as long as the job makes progress."""
 
 import threading
 import time
@@ -20,15 +20,15 @@ def lease_end(ctx: Context) -> datetime:
 
 
 def renew_lease(ctx: Context, job: Job) -> bool:
-    """False once the job is finished, cancelled or given to another worker."""
+    """Extend the lease. Return False if the job has finished, was cancelled or went to another worker."""
     with ctx.db.write() as connection:
         return jobs.update_held(connection, job, lease_until=lease_end(ctx))
 
 
 class LeaseKeeper:
-    """Renews a lease during a `with` block, from a thread of its own, so that nothing in the block can delay it.
+    """Renews a lease from a background thread during a `with` block, so that nothing in the block can delay it.
 
-    `progressed_at` gives the `time.monotonic` of the job's latest progress.
+    `progressed_at` returns the `time.monotonic()` of the job's latest progress. Renewal stops if the job stalls.
     """
 
     def __init__(self, ctx: Context, job: Job, progressed_at: Callable[[], float]) -> None:

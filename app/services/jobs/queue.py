@@ -1,4 +1,4 @@
-"""Queueing jobs, watching them, and what a running one may do."""
+"""Queueing, listing and cancelling jobs, and the `Attempt` through which a handler reports progress and results."""
 
 import time
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from app.errors import NotFound, TooMany, Unavailable, quoted
 from app.services.context import Context, Progress, no_progress
 from app.services.jobs.kinds import JOB_KINDS
 from app.services.operations import audit
-from app.services.operations import counters as tallies
+from app.services.operations.counters import attempt_counts
 from app.services.operations.keys import authorize
 from app.services.regions.regions import require_region
 from app.services.regions.restrictions import Hidden, hidden_types, visible_page
@@ -27,7 +27,7 @@ class LeaseLost(Exception):
 
 
 class Attempt:
-    """One run of a job. A handler returns its result, or uses `succeeding` to store more along with it."""
+    """One run of a job. A handler returns its result, or uses `succeeding` to commit other rows together with it."""
 
     def __init__(self, ctx: Context, job: Job, watcher: Progress = no_progress) -> None:
         self._ctx = ctx
@@ -38,21 +38,24 @@ class Attempt:
         self._reported = ("", 0.0)
 
     def progress(self, share: float, stage: str) -> None:
-        """A job that does not call this, or `still_working`, for BEATCAST_JOB_STALL_SECONDS is taken for hung."""
+        """Report the fraction done and the current stage.
+
+        A job that calls neither this nor `still_working` for BEATCAST_JOB_STALL_SECONDS is treated as hung.
+        """
         self._latest = (share, stage)
         self._watcher(share, stage)
         if stage != self._reported[0] or time.monotonic() - self._reported[1] > _PROGRESS_SECONDS:
             self._reported = (stage, time.monotonic())
-            with suppress(Unavailable), self.holding(progress=share, stage=stage):  # not worth an attempt
+            with suppress(Unavailable), self.holding(progress=share, stage=stage):  # an outage here is harmless
                 pass
 
     def still_working(self) -> None:
-        """For a step that is done but does not change the share or the stage."""
+        """Reset the stall timer without changing the reported progress."""
         self._watcher(*self._latest)
 
     @contextmanager
     def holding(self, **values: Any) -> Iterator[Connection]:
-        """A transaction that commits only if this attempt still holds the job, whose row gets `values`."""
+        """Open a transaction and set `values` on the job's row. Raise LeaseLost if this attempt has lost the lease."""
         with self._ctx.db.write() as connection:
             if not jobs.update_held(connection, self.job, **{"lease": self.job.lease, **values}):
                 raise LeaseLost
@@ -60,12 +63,12 @@ class Attempt:
 
     @contextmanager
     def succeeding(self, result: Any) -> Iterator[Connection]:
-        """What the block writes and the job's success are committed together, and so exactly once."""
+        """Open a transaction that also marks the job as succeeded, so that the block's writes happen exactly once."""
         done = {"status": "succeeded", "progress": 1.0, "stage": None, "error": None}
-        self._ctx.meter.flush()  # the process may be ended as soon as the job is
+        self._ctx.meter.flush()  # the worker may kill this process as soon as the job has succeeded
         with self.holding(**done, result=result, finished_at=self._ctx.now()) as connection:
             yield connection
-            counters.add(connection, tallies.attempt_counts(self.job, "succeeded", self._ctx.now()))
+            counters.add(connection, attempt_counts(self.job, "succeeded", self._ctx.now()))
         self.finished = True
 
 
@@ -79,7 +82,7 @@ def enqueue(
     priority: int = jobs.NORMAL_PRIORITY,
     owner: str | None = None,
 ) -> Job:
-    """Within the caller's transaction. Call `wake_for` after the commit."""
+    """Queue a job in the caller's transaction. Call `wake_for` after the commit."""
     return jobs.add(connection, region_id, kind, JOB_KINDS[kind].lane, parameters, ctx.now(), work, priority, owner)
 
 
@@ -97,7 +100,10 @@ def submit(ctx: Context, *, region_id: str, kind: str, parameters: dict[str, Any
 
 
 def require_room(ctx: Context, connection: Connection, region_id: str) -> None:
-    """For a job that a client asks for. Refits are never refused: a schedule has one waiting at most."""
+    """Raise TooMany if the region is at its limit of queued client jobs.
+
+    Refits are exempt, because a schedule has at most one queued.
+    """
     require_region(connection, region_id, lock=True)
     unfinished = jobs.count_unfinished(connection, region_id)
     queued = sum(unfinished[name, "queued"] for name, kind in JOB_KINDS.items() if kind.requested)
@@ -106,10 +112,10 @@ def require_room(ctx: Context, connection: Connection, region_id: str) -> None:
 
 
 def get_job(ctx: Context, *, job_id: str, key: Key | None = None) -> Job:
-    """With a key, only if that key may see the job."""
+    """Return the job. If `key` is given, raise Forbidden unless that key may see it."""
     with ctx.db.read() as connection:
         job = jobs.get(connection, job_id)
-        job = job and _as_shown(connection, job, hidden_types(ctx, connection, job.region_id))
+        job = job and _redacted(connection, job, hidden_types(ctx, connection, job.region_id))
     if job is None:
         raise NotFound(f"There is no job {quoted(job_id)}.")
     if key:
@@ -133,15 +139,18 @@ def list_jobs(
         hidden = hidden_types(ctx, connection, region_id)
         return visible_page(
             lambda cursor: jobs.newest(connection, region_id, visible, status, limit, cursor),
-            lambda job: _as_shown(connection, job, hidden),
+            lambda job: _redacted(connection, job, hidden),
             lambda job: job.id,
             limit,
             after,
         )
 
 
-def _as_shown(connection: Connection, job: Job, hidden: Hidden) -> Job | None:
-    """None if it is about a hidden type, or refitted a schedule that is gone and so may have been."""
+def _redacted(connection: Connection, job: Job, hidden: Hidden) -> Job | None:
+    """Return the job with restricted types redacted, or None if the caller must not see it at all.
+
+    That is so if it is about a restricted type, or refitted a deleted schedule, whose type is no longer known.
+    """
     if not hidden.names:
         return job
     about = job.parameters.get("crime_type") or job.parameters.get("target")
@@ -155,7 +164,7 @@ def _as_shown(connection: Connection, job: Job, hidden: Hidden) -> Job | None:
 
 
 def cancel_job(ctx: Context, *, job_id: str, key: Key | None = None) -> Job:
-    """A finished job stays as it is. A running one is stopped at its worker's next heartbeat."""
+    """Cancel the job unless it has finished. A running job stops when its worker next renews the lease."""
     job = get_job(ctx, job_id=job_id, key=key)
     with ctx.db.write() as connection:
         if jobs.cancel(connection, job_id, ctx.now()) and key:

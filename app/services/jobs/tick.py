@@ -1,4 +1,4 @@
-"""The recurring work. Any number of ticks may run at once, or be missed."""
+"""The tick: periodic housekeeping that queues due work. Ticks may safely overlap or be missed."""
 
 from app.services.context import Context
 from app.services.evaluation.scoring import queue_due_scoring

@@ -1,4 +1,4 @@
-"""Who changed what. An entry is written in the change's own transaction, so neither exists without the other."""
+"""The audit log of who changed what. An entry is written in the same transaction as its change."""
 
 import getpass
 from typing import Any
@@ -21,7 +21,7 @@ def record(
 
 
 def list_audit(ctx: Context, *, region_id: str | None, limit: int, after: str | None = None) -> list[AuditEntry]:
-    """Newest first. With no region: all, those of keys for every region among them."""
+    """Return entries, newest first. With no `region_id`, return all of them, including those of no region."""
     with ctx.db.read() as connection:
         return audit.newest(connection, region_id, limit, after)
 

@@ -20,7 +20,7 @@ from app.store.migrate import migrate
 
 
 def back_up(ctx: Context, *, path: Path, progress: Progress = no_progress) -> None:
-    """Safe while the service runs. The file appears only once it is whole."""
+    """Write the store to a new file, which appears only once it is complete. The service may keep running."""
     if path.exists():
         raise Conflict(f"{path} exists. Give the backup a new name.")
     if not path.parent.is_dir():
@@ -43,8 +43,8 @@ def back_up(ctx: Context, *, path: Path, progress: Progress = no_progress) -> No
 
 
 def restore(ctx: Context, *, path: Path, progress: Progress = no_progress) -> dict[str, int]:
-    """Into an empty store, all or nothing. The file is only read. Returns the rows of each table."""
-    with _up_to_date_copy(ctx, path, progress) as source:
+    """Copy a backup into an empty store in one transaction, and return the number of rows in each table."""
+    with _migrated_copy(ctx, path, progress) as source:
         rows = copy_store(source, ctx.db, progress)
     with ctx.db.write() as connection:
         audit.record(ctx, connection, None, "store.restore", str(path), events=rows["events"])
@@ -52,7 +52,7 @@ def restore(ctx: Context, *, path: Path, progress: Progress = no_progress) -> di
 
 
 def move_embedded(ctx: Context, *, progress: Progress = no_progress) -> dict[str, int]:
-    """The embedded store stays as it is, to fall back on."""
+    """Copy the embedded store into PostGIS. The embedded store is left unchanged, as a fallback."""
     if ctx.db.file:
         raise InvalidInput("Set BEATCAST_DATABASE_URL to the PostGIS database that the embedded store is to move to.")
     if not ctx.settings.store_file.exists():
@@ -61,11 +61,11 @@ def move_embedded(ctx: Context, *, progress: Progress = no_progress) -> dict[str
 
 
 @contextmanager
-def _up_to_date_copy(ctx: Context, path: Path, progress: Progress) -> Iterator[Database]:
+def _migrated_copy(ctx: Context, path: Path, progress: Progress) -> Iterator[Database]:
     progress(0, "Checking the file")
     check_store_file(path)
     ctx.settings.home.mkdir(parents=True, exist_ok=True, mode=0o700)
-    with tempfile.TemporaryDirectory(prefix="restore-", dir=ctx.settings.home) as folder:  # /tmp may be memory
+    with tempfile.TemporaryDirectory(prefix="restore-", dir=ctx.settings.home) as folder:  # /tmp may be in RAM
         scratch = embedded_in(folder)
         snapshot_file(path, scratch.store_file)
         with closing(Database(scratch)) as copy:

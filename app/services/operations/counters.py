@@ -1,4 +1,4 @@
-"""What is counted for the metrics, and how each thing that happens adds to it."""
+"""Definitions of the counter and histogram metrics, and a buffer that writes their increments to the store."""
 
 import threading
 from bisect import bisect_left
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 class MetricDefinition:
     meaning: str
     labels: tuple[str, ...]
-    bounds: tuple[float, ...] = ()  # of a histogram's buckets
+    bounds: tuple[float, ...] = ()  # upper bounds of a histogram's buckets
 
     @cached_property
     def bucket_names(self) -> list[str]:
@@ -32,7 +32,7 @@ class MetricDefinition:
 
 
 COUNTERS = {
-    "events": MetricDefinition("Records taken in, by what became of them.", ("region", "outcome")),
+    "events": MetricDefinition("Records received, by outcome.", ("region", "outcome")),
     "rejects": MetricDefinition("Rejected records, by the reason.", ("region", "reason")),
     "jobs": MetricDefinition(
         "Attempts at jobs that succeeded, failed, or are to be retried.", ("region", "kind", "outcome")
@@ -57,14 +57,19 @@ def attempt_counts(job: Job, outcome: Literal["succeeded", "failed", "retried"],
     # Prometheus sees no increase in a series that first appears at 1, so failures start from 0.
     counts: dict[Series, float] = {("jobs", job.region_id, job.kind, "failed"): 0}
     counts["jobs", job.region_id, job.kind, outcome] = 1
-    return counts | _observed("job_seconds", (now - (job.started_at or now)).total_seconds(), job.region_id, job.kind)
+    return counts | _histogram_counts(
+        "job_seconds", (now - (job.started_at or now)).total_seconds(), job.region_id, job.kind
+    )
 
 
 def request_counts(method: str, route: str, status: int, seconds: float) -> dict[Series, float]:
-    return {("http_requests", method, route, str(status)): 1, **_observed("http_request_seconds", seconds, route)}
+    return {
+        ("http_requests", method, route, str(status)): 1,
+        **_histogram_counts("http_request_seconds", seconds, route),
+    }
 
 
-def _observed(name: str, value: float, *labels: str) -> dict[Series, float]:
+def _histogram_counts(name: str, value: float, *labels: str) -> dict[Series, float]:
     kind = HISTOGRAMS[name]
     return {(name, *labels, kind.bucket_names[bisect_left(kind.bounds, value)]): 1, (name, *labels, "sum"): value}
 
@@ -73,6 +78,8 @@ _FLUSH_SECONDS = 1.0
 
 
 class CounterBuffer:
+    """Collects increments in memory and writes them to the store about once a second."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self._pending: dict[Series, float] = defaultdict(float)
@@ -91,7 +98,10 @@ class CounterBuffer:
 
     @contextmanager
     def following(self, totals: Callable[[], Mapping[Series, float]]) -> Iterator[Callable[[], None]]:
-        """For long work that keeps its own totals: each call, and the end of the block, adds what is new in them."""
+        """Track long work that keeps its own running totals.
+
+        Calling the yielded function, or leaving the block, adds the increase in `totals()` since the last time.
+        """
         counted: dict[Series, float] = {}
 
         def catch_up() -> None:
@@ -105,7 +115,7 @@ class CounterBuffer:
             catch_up()
 
     def flush(self) -> None:
-        """During an outage the counts wait here, and go with the first flush after it."""
+        """Write the pending increments. If the database is unavailable, keep them for the next flush."""
         with self._flushing:
             with self._lock:
                 pending, self._pending = self._pending, defaultdict(float)

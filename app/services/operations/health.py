@@ -1,4 +1,4 @@
-"""Whether the service can do its work."""
+"""Readiness checks."""
 
 from app.services.context import Context
 from app.store.event_writes import check_writable
@@ -6,7 +6,7 @@ from app.store.migrate import current_revision
 
 
 def check_ready(ctx: Context) -> str:
-    """The store's schema revision. Raises Unavailable if the store could not take an event now."""
+    """Return the store's schema revision, or raise Unavailable if an event could not be stored now."""
     with ctx.db.write() as connection:
         check_writable(connection)
         return str(current_revision(connection))

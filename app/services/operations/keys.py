@@ -11,14 +11,14 @@ from app.services.parsing import check_label
 from app.store import keys
 from app.store.keys import Key, Scope
 
-# A server may trust a key for this long without asking the store again. Revoking waits it out.
+# An API process may cache a key for this long. `revoke_key` waits as long, so that no cache outlives it.
 TRUST_SECONDS = 0.25
 
 
 def create_key(
     ctx: Context, *, name: str, scope: Scope, region_id: str | None = None, rate_limit: int | None = None
 ) -> str:
-    """Returns the secret, which cannot be had again."""
+    """Create a key and return its secret. Only a hash is stored, so the secret cannot be retrieved later."""
     secret = f"bc_{secrets.token_hex(24)}"
     with ctx.db.write() as connection:
         if region_id is not None:
@@ -57,7 +57,7 @@ def authenticate(ctx: Context, *, secret: str) -> Key:
 
 
 def authorize(key: Key, *, scope: Scope | None, region_id: str | None) -> None:
-    """`admin` may do anything; `read` and `ingest` only their own part. None asks for no particular one."""
+    """Raise Forbidden unless the key has the scope and region. `admin` has every scope, and None skips a check."""
     if scope and key.scope not in (scope, "admin"):
         raise Forbidden(f"This needs a key with the scope {scope}, and yours has {key.scope}.")
     if region_id is not None and key.region_id not in (None, region_id):

@@ -18,7 +18,7 @@ from app.store.regions import Region
 
 
 def metrics_text(ctx: Context, *, region_id: str | None) -> bytes:
-    """In the text format. With a region, only that region's series."""
+    """Return the metrics in Prometheus's text format. With a `region_id`, return only that region's series."""
     ctx.meter.flush()
     with ctx.db.read() as connection:
         totals = counters.totals(connection)
@@ -63,10 +63,10 @@ def _gauges(ctx: Context, shown: list[Region]) -> list[Metric]:
     def gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
         return GaugeMetricFamily(f"beatcast_{name}", meaning, labels=("region", *labels))
 
-    lag = gauge("feed_lag_seconds", "Since the newest event.")
+    lag = gauge("feed_lag_seconds", "Time since the newest event.")
     stale = gauge("feed_stale", "1 if the feed has stopped or never began.")
-    age = gauge("forecast_age_seconds", "Since the served forecast was issued.", "schedule")
-    overdue = gauge("refit_overdue_seconds", "Since a refit fell due that is not yet published.", "schedule")
+    age = gauge("forecast_age_seconds", "Time since the served forecast was issued.", "schedule")
+    overdue = gauge("refit_overdue_seconds", "How long a due refit has gone unpublished.", "schedule")
     waiting = gauge("jobs_unfinished", "Jobs that are queued or running.", "kind", "status")
     now = ctx.now()
     for region in shown:

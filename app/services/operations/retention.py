@@ -1,4 +1,4 @@
-"""Keeping the store from growing for ever. Each tick deletes a little of what is past its time."""
+"""Applies the retention settings. Each tick deletes a small batch of expired rows."""
 
 import logging
 from datetime import timedelta
@@ -8,9 +8,10 @@ from app.store import jobs, regions, retention
 from app.store.database import Connection
 from app.store.forecasts import Forecast
 
-_FORECASTS, _JOBS, _EVENTS = 20, 500, 5000  # in one tick
+_FORECASTS, _JOBS, _EVENTS = 20, 500, 5000  # the most that one tick deletes
 KEEP_IDLE_SCHEDULES = timedelta(days=90)
-# Between the starts of kept windows. Just under a day, so that short windows visit every time of day in turn.
+# The least time between the starts of kept windows. It is just under a day, so that the short windows that are kept
+# rotate through every time of day.
 _SPACING = timedelta(hours=23)
 
 log = logging.getLogger(__name__)
@@ -44,7 +45,7 @@ def apply_retention(ctx: Context) -> None:
 
 
 def _thin(connection: Connection, forecast: Forecast) -> None:
-    """A schedule keeps one window a day, and of that window the last refit."""
+    """Keep or delete an old routine refit, so that a schedule keeps one window a day: that window's last refit."""
     previous = retention.last_kept_start(connection, forecast)
     if retention.is_superseded(connection, forecast) or (previous and forecast.start - previous < _SPACING):
         retention.drop_forecasts(connection, [forecast.id])
