@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint lock
+.PHONY: demo check test test-lowest lint lock
 
 demo: .venv/.runtime
 	$(BIN)/beatcast demo $(if $(PORT),--port $(PORT))
 
+PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+# The linters and the quick tests, which need no other program and no data.
+check: lint
+	$(PYTEST) -m 'not slow'
+
 test: lint
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -26,6 +32,13 @@ $(BIN)/python:
 .venv/.dev: requirements-dev.lock pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -r requirements-dev.lock -e .
 	touch $@ .venv/.runtime
+
+# Installs the lowest version of each dependency that pyproject.toml allows, and runs Beatcast with them. Needs uv.
+test-lowest:
+	uv venv --quiet --clear --python $(PYTHON) .venv-lowest
+	uv pip install --quiet --python .venv-lowest --resolution lowest-direct -r pyproject.toml
+	uv pip install --quiet --python .venv-lowest --no-deps .
+	.venv-lowest/bin/python -m tests.lowest_versions
 
 # Needs uv. Add UPGRADE=--upgrade for newer versions.
 COMPILE := uv pip compile --quiet pyproject.toml --universal --python-version 3.11 --no-header --no-annotate

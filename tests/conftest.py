@@ -1,6 +1,7 @@
 import os
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -33,6 +34,20 @@ def pytest_runtest_makereport():
 
 
 NO_SKIPS = bool(os.environ.get("BEATCAST_TEST_NO_SKIPS"))
+
+
+SLOW_FOLDERS = {"system", "dashboard"}
+SLOW_FIXTURES = {"data", "postgres", "redis"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Marks as slow, and so leaves out of `make check`, every test that starts a server or reads the real data."""
+    for item in items:
+        folder = item.path.relative_to(Path(__file__).parent).parts[0]
+        on_postgis = hasattr(item, "callspec") and item.callspec.params.get("ctx") == "postgis"
+        if folder in SLOW_FOLDERS or SLOW_FIXTURES.intersection(item.fixturenames) or on_postgis:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(autouse=True)
