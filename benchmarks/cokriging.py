@@ -1,8 +1,8 @@
-"""Cokriging in San Francisco: one forecast's time and memory, and the paper's Table 1 over 26 weeks.
+"""Times a cokriging forecast of San Francisco, and repeats Table 1 of Yang et al. (2020) over 26 weeks.
 
     python -m benchmarks.cokriging
 
-The covariate is the transitional zones of the VIIRS night lights. "Trend alone" is the `kde` baseline over the same
+The covariate is the transitional zones in satellite night lights. "Trend alone" is the `kde` baseline over the same
 104 weeks, which is cokriging without its kriging.
 """
 

@@ -1,6 +1,9 @@
-"""The experiment of Queiroz Neto et al. (2016) on St. Louis robberies: accuracy and speed of MSKDE.
+"""Measures the accuracy and speed of density contours, with the experiment of de Queiroz Neto et al. (2016).
 
-The events are the latest 2,916, as many as the paper had. The field is the city, and its top 5% is hot.
+    python -m benchmarks.density
+
+It maps the latest 2,916 St. Louis robberies, as many events as the paper had. The densest 5% of the city counts as hot.
+Accuracy is the hotspot anomaly index (HAI) against a map with 10 m cells.
 """
 
 import csv
@@ -24,6 +27,7 @@ from benchmarks.measure import print_machine, print_markdown, target
 from tests.support.servers import DATA
 
 EVENTS, BANDWIDTH, TOP = 2916, 1000.0, 0.05
+# The paper's Table II: for each cell size in metres, the HAI of plain cells and of contours.
 PAPER = {50: (3.32, 0.67), 100: (7.15, 2.22), 150: (11.08, 5.66), 200: (15.81, 9.06)}
 HAI_TARGETS = {50: 1, 100: 2.2, 200: 6}
 
@@ -43,7 +47,7 @@ def centres(lattice: Lattice) -> tuple[Floats, Floats]:
 
 
 def best_time(work: Callable[[], object], repeats: int) -> float:
-    """Processor time: by the wall clock, other load would cost a long run more than the best of many short ones."""
+    """Returns the least processor time of several runs. Wall time would penalise long runs on a busy machine."""
     times = []
     for _ in range(repeats):
         began = time.process_time()
@@ -99,7 +103,7 @@ def main() -> None:
             (lambda kernel=kernel: surface(100, kernel), 10),
             (lambda kernel=kernel: contour(surface(100, kernel)), 10),
         ]
-        # Taking turns gives each the same chance of a quiet moment.
+        # Interleave the runs, so that other load on the machine affects each method equally.
         theirs, *ours = np.min([[best_time(*work) for work in works] for _ in range(rounds)], axis=0)
         speedups[kernel] = [theirs / seconds for seconds in ours]
         rows.append([kernel, f"{1000 * theirs:.0f} ms", *(f"{1000 * s:.1f} ms ({theirs / s:.0f}x)" for s in ours)])

@@ -1,8 +1,8 @@
-"""Space-time interaction tests: speed beside pointpats, false alarms, power and the St. Louis screen.
+"""Measures the interaction tests' speed, false-alarm rate and power, and screens St. Louis for leaders of homicide.
 
     python -m benchmarks.interaction [speed | size | power | screen]...
 
-The timed tests take St. Louis's real events: the latest burglaries as targets and thefts as leaders.
+The timed tests use St. Louis's real events: the latest burglaries as targets and thefts as leaders.
 """
 
 import json
@@ -23,7 +23,7 @@ from tests.support.servers import DATA
 from tests.support.stack import BEATCAST
 
 CLOSE = Bandwidths()
-UNIT = 1e7  # the side of the slides' unit cube, in metres and in seconds
+UNIT = 1e7  # scales the unit cube of Flaxman et al. (2014) to metres and seconds
 SIGMAS = (0.05, 0.075, 0.1, 0.125, 0.15, 0.175, 0.2)
 
 
@@ -39,11 +39,13 @@ def st_louis(crime_type: str, count: int) -> Pattern:
 
 
 def large_kst() -> None:
+    """Runs one large test. `speed` starts it in its own process, to measure its peak memory."""
     pairing = Pairing(st_louis("Burglary", 9000), st_louis("Larceny-theft", 35_000), forward=True)
     kst(pairing, CLOSE, 500, np.random.default_rng(0))
 
 
 def speed() -> None:
+    """Times the kernel space-time (KST) test, and compares the Knox test with that of pointpats."""
     done = measure([sys.executable, "-m", "benchmarks.interaction", "large_kst"])
     target("KST, 9,000 targets and 35,000 leaders, 500 permutations, s", done.seconds, at_most=10)
     target("The same, MB", done.megabytes, at_most=1000)
@@ -51,7 +53,7 @@ def speed() -> None:
     from pointpats.spacetime import Knox
 
     events, began = st_louis("Burglary", 10_000), time.perf_counter()
-    # With the bands of the default near-repeat table, which reach twice as far as the test.
+    # Beatcast's time includes the default near-repeat table, whose bands reach twice as far as the test.
     bands = np.array([0, 0.25, 0.5, 1, 2]) * CLOSE.space, np.array([0.5, 1, 1.5, 2]) * CLOSE.time
     ours = knox(count_pairs(Pairing(events), *bands, 500, np.random.default_rng(0)), CLOSE.space, CLOSE.time)
     our_seconds, began = time.perf_counter() - began, time.perf_counter()
@@ -64,7 +66,7 @@ def speed() -> None:
 
 
 def rejections(pairing: Pairing, close: Bandwidths, rng: np.random.Generator) -> list[bool]:
-    """At 5%, by KST, Knox, Mantel and kernelised Mantel."""
+    """Returns whether each of KST, Knox, Mantel and kernelised Mantel is significant at 5%."""
     tests = (
         kst(pairing, close, 99, rng),
         knox(count_pairs(pairing, [close.space], [close.time], 99, rng), close.space, close.time),
@@ -75,6 +77,7 @@ def rejections(pairing: Pairing, close: Bandwidths, rng: np.random.Generator) ->
 
 
 def size() -> None:
+    """Measures each test's false-alarm rate on patterns that share clusters and seasons but do not interact."""
     rng, rates = np.random.default_rng(0), {}
     for name in ("One type", "Two types", "Two types, forward"):
         runs = []
@@ -92,6 +95,7 @@ def size() -> None:
 
 
 def power() -> None:
+    """Measures how often each test detects space-time clusters, for each cluster spread in SIGMAS."""
     rows = []
     for scale in (0.1, 0.25):
         rng, rates = np.random.default_rng(0), []
@@ -108,6 +112,7 @@ def power() -> None:
 
 
 def screen() -> None:
+    """Runs the full screen for homicide, and times the lighter one that `indicators: "auto"` uses."""
     from app.interaction.screen import select_leaders
     from app.services.context import Context
     from app.services.forecasts.spec import ForecastSpec, load_event_history, resolve_spec

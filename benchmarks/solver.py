@@ -1,11 +1,12 @@
-"""The factored solver beside scikit-learn and glum at the paper's size, and the Portland refit.
+"""Compares Beatcast's Poisson solver with scikit-learn and glum, and times a `kde-rff-2017` refit of Portland.
 
     python -m benchmarks.solver
 
-The problem is real: Portland's burglaries and vehicle thefts in 600 ft cells, the latest 60 weeks of 5,000
-cells (300,000 rows), with 250 frequencies and 6 lags. Each solver runs in its own process on one thread,
-from the same lag features and frequencies to coefficients. Each peer gets the loosest tolerance at which
-it comes within 1e-6 of the best objective, found by runs that are not counted.
+The regression is of Portland's burglaries and vehicle thefts in 600 ft cells, with 250 frequencies and 6 lags. It has
+300,000 rows, as in Flaxman et al. (2019): the latest 60 weeks of the 5,000 busiest cells.
+
+Each solver runs in its own process on one thread, and is timed from the same features to its coefficients. Each of the
+other libraries is timed at the loosest tolerance that brings it within 1e-6 of Beatcast's objective.
 """
 
 import json
@@ -29,10 +30,11 @@ PERIODS, CELLS = 60, 5000
 PENALTIES = {"L2": (0.0, 1e-5), "elastic net": (1e-5, 1e-5)}
 SOLVERS = {"L2": ["scikit-learn lbfgs", "scikit-learn newton-cholesky", "glum"], "elastic net": ["glum"]}
 TOLERANCES = (1e-3, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7, 1e-8)
-SAME = 1e-6
+SAME = 1e-6  # objectives with a smaller relative difference count as equal
 
 
 def save_problem(home: Path) -> None:
+    """Builds the features and counts from the store in `home`, and saves them there as problem.npz."""
     from app.forecasting import clock
     from app.forecasting.models.kde_rff_2017.lags import lagged_kdes
     from app.services.context import Context
@@ -59,6 +61,7 @@ def save_problem(home: Path) -> None:
 
 
 def peer(name: str, l1: float, l2: float, tolerance: float) -> Callable[[Floats, Floats], object]:
+    """Returns another library's fit method, with the penalties converted to its parameters."""
     if name == "glum":
         from glum import GeneralizedLinearRegressor
 
@@ -72,7 +75,8 @@ def peer(name: str, l1: float, l2: float, tolerance: float) -> Callable[[Floats,
 
 
 def solve(path: str, name: str, penalty: str, tolerance: str) -> None:
-    import sklearn.linear_model  # noqa: F401  (no solver is timed on its imports)
+    """Fits the saved problem with one solver, and prints the seconds taken and the objective as JSON."""
+    import sklearn.linear_model  # noqa: F401  (imported before the timer starts)
 
     warnings.simplefilter("ignore")
     lags, counts, frequencies, x, y, t = np.load(path).values()
@@ -83,7 +87,7 @@ def solve(path: str, name: str, penalty: str, tolerance: str) -> None:
     if fit is None:
         w = fit_poisson(design, counts, l1=l1, l2=l2).coefficients
     else:
-        # The peers' matrix is built the quick way too: by the angle-sum identities, with no trigonometry.
+        # To be fair to the other libraries, build their matrix with the same angle-sum identities.
         matrix = np.empty((PERIODS, CELLS, design.size - 1))
         matrix[:, :, :6] = lags.transpose(1, 2, 0)
         cos_a, sin_a = np.hsplit(design.places, 2)
@@ -125,7 +129,7 @@ def main() -> None:
         target("Portland refit, seconds", refit.seconds, at_most=15)
         target("Portland refit, MB", refit.megabytes, at_most=1024)
         home = stack.settings["home"]
-        measure([sys.executable, "-m", "benchmarks.solver", home])  # apart, so that this process stays small
+        measure([sys.executable, "-m", "benchmarks.solver", home])  # in a child process, to keep this one small
         for penalty in PENALTIES:
             compare(home / "problem.npz", penalty)
 

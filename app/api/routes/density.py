@@ -1,4 +1,4 @@
-"""Contour maps."""
+"""Routes for density contours of past events and of forecasts."""
 
 from typing import Annotated
 
@@ -26,13 +26,13 @@ routes = router("maps")
 async def _drawing(
     kernel: Kernel = "quartic",
     bandwidth: Annotated[str, Query(description="`auto`, `knn` or a length.", examples=["1000m"])] = "auto",
-    neighbours: Annotated[int, Query(ge=1, le=200, description="The k of `knn`.")] = 20,
+    neighbours: Annotated[int, Query(ge=1, le=200, description="How many nearest neighbours `knn` uses.")] = 20,
     cell: Annotated[str, Query(description="`auto` or a length.", examples=["100m"])] = "auto",
-    top: Annotated[str | None, Query(description="Shares or areas of the region.", examples=["0.05"])] = None,
+    top: Annotated[str | None, Query(description="Shares or areas to outline.", examples=["0.05"])] = None,
     percentiles: Annotated[str | None, Query(examples=["90,95,99"])] = None,
     values: Annotated[str | None, Query(description="Events per km2.", examples=["10,25,50"])] = None,
-    levels: Annotated[int | None, Query(description="So many bands; 5 by default.", examples=[5])] = None,
-    breaks: Annotated[Breaks | None, Query(description="For `levels`; `natural` by default.")] = None,
+    levels: Annotated[int | None, Query(description="The number of bands. The default is 5.", examples=[5])] = None,
+    breaks: Annotated[Breaks | None, Query(description="How `levels` are spaced. The default is `natural`.")] = None,
 ) -> ContourOptions:
     return ContourOptions(Levels.parse(top, percentiles, values, levels, breaks), kernel, bandwidth, neighbours, cell)
 
@@ -53,12 +53,12 @@ def get_density(
     limits: KeyLimits,
     drawing: DrawingQuery,
     crime_type: str = "all",
-    since: Annotated[str | None, Query(alias="from", description="By default 90 days before `to`.")] = None,
-    before: Annotated[str | None, Query(alias="to", description="Not included. By default the data's end.")] = None,
+    since: Annotated[str | None, Query(alias="from", description="The default is 90 days before `to`.")] = None,
+    before: Annotated[str | None, Query(alias="to", description="Not included; by default the data's end.")] = None,
     shift: str | None = None,
     include_officer_initiated: bool = False,
 ) -> Response:
-    """Kernel density of past events, as contour bands. For a `read` key there are floors that hide single events."""
+    """Returns the density of past events as contour bands. For a `read` key, privacy floors hide single events."""
     drawn = event_density(
         ctx,
         region_id=region,
@@ -79,7 +79,7 @@ def get_density(
 def get_forecast_density(
     request: Request, ctx: Ctx, region: RegionId, forecast_id: str, limits: KeyLimits, drawing: DrawingQuery
 ) -> Response:
-    """The same contours for the events that a forecast expects."""
+    """Returns the density of a forecast's expected events as contour bands."""
     forecast = get_forecast(ctx, region_id=region, forecast_id=forecast_id)
 
     def render() -> Rendered:

@@ -1,4 +1,7 @@
-"""Tuning. One job leads; helper jobs let other workers take trials from the same table."""
+"""Runs hyperparameter searches as jobs.
+
+One leader job owns a search. It queues helper jobs, through which other workers claim trials from the same table.
+"""
 
 from dataclasses import asdict, replace
 from datetime import datetime, timedelta
@@ -31,21 +34,21 @@ _HELPERS = 7
 
 
 class TuningRequest(EvaluationRequest):
-    """Without `settings`, it starts from those of the subject's schedule."""
+    """A search for better settings. It starts from the schedule's settings, with any given `settings` on top."""
 
     trials: int = Field(default=30, ge=1, le=500)
     minutes: float = Field(default=60, gt=0, le=7 * 24 * 60, description="No trial starts after this long.")
     search: Search = "bayesian"
     metric: Metric = "pei"
     validation: ValidationScheme = "recent"
-    periods: int = Field(default=8, ge=1, le=200, description="That each trial is scored on.")
-    holdout: int = Field(default=8, ge=1, le=200, description="The latest periods, which the search never sees.")
+    periods: int = Field(default=8, ge=1, le=200, description="How many periods each trial is scored on.")
+    holdout: int = Field(default=8, ge=1, le=200, description="How many of the latest periods the search never sees.")
     keep_grid: bool = Field(default=False, description="Leave the cell and the rotation as they are.")
-    apply: bool = Field(default=False, description="Give the schedule the winner, if it wins the holdout too.")
+    apply: bool = Field(default=False, description="Apply the best settings if they also win the holdout.")
 
 
 def tuning_parameters(ctx: Context, *, region_id: str, request: TuningRequest) -> dict[str, Any]:
-    """The request with its settings and its end pinned, so that every worker runs the same search."""
+    """Returns the job's parameters, with the settings and end filled in so that every worker runs the same search."""
     served, given = served_settings(ctx, region_id, request), request.settings.model_dump(exclude_unset=True)
     parameters = served.parameters | request.settings.parameters
     settings = ForecastSettings.model_validate(served.model_dump() | given | {"parameters": parameters})
@@ -62,10 +65,12 @@ def request_tuning(ctx: Context, *, region_id: str, request: TuningRequest) -> J
 
 
 def run_tuning(ctx: Context, attempt: Attempt) -> dict[str, Any]:
+    """Runs the leader job: searches, then compares the best trial with the served settings on held-out periods."""
     job = attempt.job
     tuning = _Tuning(ctx, attempt, job)
     request = tuning.request
-    current = served_settings(ctx, job.region_id, request)  # what the winner would replace, whatever it started from
+    # The winner must beat the settings that it would replace, even if the search started from others.
+    current = served_settings(ctx, job.region_id, request)
     attempt.progress(0, "Scoring the current settings")
     before = tuning.evaluate(current, tuning.searched)
 
@@ -77,7 +82,7 @@ def run_tuning(ctx: Context, attempt: Attempt) -> dict[str, Any]:
     for helper in helpers:
         wake_for(ctx, helper)
     tuning.take_trials()
-    # Rather than wait on a helper that may have died, the leader runs what is still open itself.
+    # A helper may have died, so the leader runs any unfinished trials itself instead of waiting.
     while unfinished := [trial for trial in tuning.trials() if trial.run_by is None]:
         tuning.run(unfinished[0])
     for helper in helpers:
@@ -105,18 +110,21 @@ def run_tuning(ctx: Context, attempt: Attempt) -> dict[str, Any]:
 
 
 def run_tuning_helper(ctx: Context, attempt: Attempt) -> dict[str, Any]:
+    """Runs trials for a leader job, if that is still running."""
     leader = get_job(ctx, job_id=attempt.job.parameters["tuning"])
     return {"trials": _Tuning(ctx, attempt, leader).take_trials() if leader.status == "running" else 0}
 
 
 class _Tuning:
+    """One worker's state for a search: the event history, the search space and the periods."""
+
     def __init__(self, ctx: Context, attempt: Attempt, leader: Job) -> None:
         self.ctx, self.attempt, self.leader = ctx, attempt, leader
         self.request = request = TuningRequest.model_validate(leader.parameters)
         self.space = SearchSpace(request.settings, not request.keep_grid)
         past = load_evaluation_data(ctx, leader.region_id, request)
         self.evidence = past.evidence
-        # Every cell size gets the same ground to cover, even where the coverage is a count of cells.
+        # Fix the coverage as an area. A count of cells would let larger cells flag more of the region.
         self.area = past.coverage.area(past.evidence.territory.shape.area, Cell.parse(request.settings.cell))
         self.searched, self.held_out = split_periods(
             past.evidence, past.end, request.validation, request.periods, request.holdout
@@ -132,7 +140,7 @@ class _Tuning:
         return evaluate(self.evidence, settings, starts, self.area, metric, layout, self.attempt.still_working)
 
     def take_trials(self) -> int:
-        """Until the budget is spent or the tuning has stopped. Returns how many ran here."""
+        """Claims and runs trials until the budget is spent or the leader stops. Returns how many it ran."""
         ran = 0
         while len(earlier := self.trials()) < self.request.trials and (not earlier or self.ctx.now() < self.deadline):
             self.attempt.progress(0.9 * len(earlier) / self.request.trials, "Trying settings")
@@ -148,6 +156,7 @@ class _Tuning:
         return ran
 
     def run(self, trial: Trial) -> None:
+        """Scores a trial, and stores its score or its error."""
         try:
             trial = replace(trial, score=self.evaluate(self.space.settings(trial.choices), self.searched).score)
         except (NotEnoughData, InvalidInput) as error:  # such as more lags than there is history

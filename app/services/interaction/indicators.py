@@ -1,4 +1,7 @@
-"""The screen for leading indicators. Its result is for read keys, so it holds only sums over the whole region."""
+"""The screen that tests every crime type as a leading indicator of a target.
+
+Read keys may fetch its result, so the result holds only totals for the whole region.
+"""
 
 from dataclasses import asdict
 from typing import Any
@@ -42,10 +45,12 @@ class ScreenRequest(InteractionInputs):
         return slug(target)
 
     def check(self, ctx: Context, region_id: str) -> ResolvedInputs:
+        """Validates the request against the region, without reading events."""
         return self.scope(ctx, region_id, target=self.target)
 
 
 def screen_parameters(ctx: Context, *, region_id: str, request: ScreenRequest) -> dict[str, Any]:
+    """Validates the request, and returns it as a job's parameters."""
     request.check(ctx, region_id)
     return request.stored()
 
@@ -56,7 +61,7 @@ def request_screen(ctx: Context, *, region_id: str, request: ScreenRequest) -> J
 
 
 def latest_screen(ctx: Context, *, region_id: str, target: str | None = None) -> dict[str, Any]:
-    """Of that target or of any, with the targets that have one."""
+    """Returns the latest screen of `target`, or of any target, and lists the targets that have been screened."""
     with ctx.db.read() as connection:
         require_region(connection, region_id)
         hidden = hidden_types(ctx, connection, region_id)
@@ -72,13 +77,14 @@ def latest_screen(ctx: Context, *, region_id: str, target: str | None = None) ->
 
 
 def run_screen(ctx: Context, attempt: Attempt) -> dict[str, Any]:
+    """Runs a screen job: ranks the types, then validates the selection on held-out periods."""
     request, progress = ScreenRequest.model_validate(attempt.job.parameters), attempt.progress
     progress(0, "Reading events")
     scope, bandwidths = request.check(ctx, attempt.job.region_id), request.bandwidths
     events, warnings = scope.load(ctx, None)
     is_target = members_of(events, scope.crime_types["target"])
     targets = require_enough_events(events[is_target], request.target)
-    candidates = {**Pattern.by_type(events[~is_target]), request.target: None}
+    candidates = {**Pattern.by_type(events[~is_target]), request.target: None}  # None is the target's own past
     testing = bandwidths, request.permutations, request.seed
 
     ranked = screen(targets, candidates, *testing, lambda share: progress(0.5 * share, "Testing each type"))
@@ -134,7 +140,7 @@ def _warnings(ranked: list[Indicator], targets: int, permutations: int) -> list[
     if len(ranked) == 1:
         warnings.append("No type outside the target has enough events, so only its own past was tested.")
     if permutations + 1 < (needed := permutations_for(len(ranked))):
-        warnings.append(f"With {len(ranked)} types, a lone leader can be selected only with {needed} permutations.")
+        warnings.append(f"With {len(ranked)} types, selecting a single leader needs at least {needed} permutations.")
     if cut := [indicator.name for indicator in ranked if len(indicator.pairing.targets) < targets]:
-        warnings.append(f"There are too many pairs, so only the latest events were taken for: {', '.join(cut)}.")
+        warnings.append(f"There are too many pairs, so only the latest events were used for: {', '.join(cut)}.")
     return warnings

@@ -1,4 +1,4 @@
-"""What interaction tests and screens share: a period, two scales and the events that they apply to."""
+"""The request fields, event loading and JSON helpers that interaction tests and indicator screens share."""
 
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
@@ -26,7 +26,7 @@ from app.store.events import EventFilter
 from app.store.regions import Region
 from app.timeline import parse_duration as parse_duration
 
-_SURFACE = np.arange(1, 9) / 4  # in bandwidths
+_SURFACE = np.arange(1, 9) / 4  # the distances and lags of the excess-risk surface, in bandwidths
 
 
 def _checked_duration(text: str) -> str:
@@ -38,10 +38,12 @@ def _checked_duration(text: str) -> str:
 class InteractionInputs(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, populate_by_name=True)
 
-    since: str | None = Field(default=None, alias="from", description="A local date or time.", examples=[None])
-    before: str | None = Field(default=None, alias="to", description="Not included.", examples=[None])
-    distance: Length = Field(default="0.25mi", description="The kernel's bandwidth, or what Knox calls close.")
-    time: Annotated[str, AfterValidator(_checked_duration)] = Field(default="14d", description="The same in time.")
+    since: str | None = Field(default=None, alias="from", description="The start, in local time.", examples=[None])
+    before: str | None = Field(default=None, alias="to", description="The end, not included.", examples=[None])
+    distance: Length = Field(default="0.25mi", description="The spatial bandwidth, or the Knox test's distance limit.")
+    time: Annotated[str, AfterValidator(_checked_duration)] = Field(
+        default="14d", description="The temporal bandwidth, or the Knox test's time limit."
+    )
     permutations: int = Field(default=PERMUTATIONS, ge=19, le=9999)
     seed: int = Field(default=0, ge=0, lt=2**32)
     include_officer_initiated: bool = False
@@ -51,10 +53,14 @@ class InteractionInputs(BaseModel):
         return Bandwidths(parse_length(self.distance), parse_duration(self.time))
 
     def stored(self) -> dict[str, Any]:
+        """Returns the request as JSON, for a job's parameters."""
         return self.model_dump(mode="json", by_alias=True)
 
     def scope(self, ctx: Context, region_id: str, **crime_types: str) -> "ResolvedInputs":
-        """All that can be refused without reading the events. `crime_types` are by the name of their field."""
+        """Validates the region, crime types and period, without reading events.
+
+        Each key of `crime_types` is the request field that an error about that type names.
+        """
         found = {}
         with ctx.db.read() as connection:
             region = require_region(connection, region_id)
@@ -75,13 +81,15 @@ class InteractionInputs(BaseModel):
 
 @dataclass(frozen=True, eq=False)
 class ResolvedInputs:
+    """A validated request, with its region and crime types looked up."""
+
     region: Region
     crime_types: dict[str, CrimeType]
     where: EventFilter
     bandwidths: Bandwidths
 
     def load(self, ctx: Context, types: frozenset[str] | None) -> tuple[Events, list[str]]:
-        """The events, and warnings about any that were left out."""
+        """Returns the events of `types` (None for all), and warnings about any that were left out."""
         events, _ = outside_exclusions(
             ctx, self.region, load_events(ctx, self.region, replace(self.where, types=types))
         )
@@ -89,11 +97,12 @@ class ResolvedInputs:
         if self.bandwidths.time >= 28 * clock.DAY or not vague.any():
             return events, []
         if vague.mean() > 0.5:
-            raise NotEnoughData("Most of these events give only a month. Use a time of 31d or more.", field="time")
+            raise NotEnoughData("Most of these events give only a month. Use a time of 28d or more.", field="time")
         return events[~vague], ["Events that give only a month were left out."]
 
 
 def day_of(seconds: float) -> str:
+    """Returns the ISO date of a model time."""
     return clock.to_naive(seconds).date().isoformat()
 
 
@@ -102,6 +111,7 @@ def members_of(events: Events, crime_type: CrimeType) -> Mask:
 
 
 def require_enough_events(events: Events, name: str) -> Pattern:
+    """Returns the events as a point pattern. Raises NotEnoughData if there are too few to test."""
     if len(events) < FEWEST_EVENTS:
         raise NotEnoughData(
             f"A test needs at least {FEWEST_EVENTS} events of {name}, and the period has fewer. "
@@ -111,7 +121,7 @@ def require_enough_events(events: Events, name: str) -> Pattern:
 
 
 def excess_risk_surface(pairing: Pairing, bandwidths: Bandwidths) -> dict[str, Any]:
-    """D(s, t) out to two bandwidths, as JSON."""
+    """Returns the excess risk D(s, t) within each distance s and lag t, up to two bandwidths, as JSON."""
     counts = count_pairs(pairing, _SURFACE * bandwidths.space, _SURFACE * bandwidths.time, 0, np.random.default_rng(0))
     return {
         "distances_m": to_json_list(counts.distances, 1),
@@ -121,5 +131,5 @@ def excess_risk_surface(pairing: Pairing, bandwidths: Bandwidths) -> dict[str, A
 
 
 def to_json_list(values: Floats, digits: int) -> list[Any]:
-    """With null for NaN, which JSON lacks."""
+    """Returns the rounded values as nested lists, with None for NaN, which JSON cannot hold."""
     return np.where(np.isnan(values), np.array(None), values.round(digits)).tolist()

@@ -1,4 +1,4 @@
-"""One space-time interaction test, as a command and as a job."""
+"""Runs one space-time interaction test, either directly or as a job."""
 
 from dataclasses import asdict
 from itertools import pairwise
@@ -40,13 +40,18 @@ _MOST_PLACES, _MOST_PEAKS = 2000, 20
 
 class InteractionRequest(InteractionInputs):
     crime_type: str = Field(default=ALL, max_length=200, examples=["burglary"])
-    leader: str | None = Field(default=None, max_length=200, description="A second type.", examples=[None])
+    leader: str | None = Field(
+        default=None, max_length=200, description="The type that may come first.", examples=[None]
+    )
     test: Literal["knox", "mantel", "kernel-mantel", "kst"] = "kst"
     direction: Literal["forward", "both"] | None = Field(
         default=None, description="The default is forward with a leader, and both without.", examples=[None]
     )
     distance_bands: list[str] = Field(
-        default_factory=list, max_length=12, description="Upper limits in Knox's table.", examples=[[]]
+        default_factory=list,
+        max_length=12,
+        description="The upper limits of the near-repeat table's rows.",
+        examples=[[]],
     )
     time_bands: list[str] = Field(default_factory=list, max_length=12, examples=[[]])
 
@@ -63,7 +68,7 @@ class InteractionRequest(InteractionInputs):
         if self.test == "mantel" and self.direction == "forward":
             raise InvalidInput("The plain Mantel test has no direction. Use kernel-mantel, knox or kst.")
         if self.test != "knox" and (self.distance_bands or self.time_bands):
-            raise InvalidInput("Bands are for the knox test only.")
+            raise InvalidInput("Only the knox test takes distance or time bands.")
         return self
 
     @property
@@ -71,12 +76,13 @@ class InteractionRequest(InteractionInputs):
         return self.direction == "forward" if self.direction else bool(self.leader) and self.test != "mantel"
 
     def bands(self) -> tuple[list[float], list[float]]:
-        """The first band of distance is always the same place."""
+        """Returns the upper limits of the Knox bands, in metres and in seconds. The first distance is always 0."""
         close = self.bandwidths
         distances = [*map(parse_length, self.distance_bands)] or [close.space * k for k in (0.25, 0.5, 1, 2)]
         return [0.0, *distances], [*map(parse_duration, self.time_bands)] or [close.time * k for k in (0.5, 1, 1.5, 2)]
 
     def check(self, ctx: Context, region_id: str) -> ResolvedInputs:
+        """Validates the request against the region, without reading events."""
         return self.scope(ctx, region_id, crime_type=self.crime_type, leader=self.leader or self.crime_type)
 
 
@@ -93,17 +99,18 @@ def run_interaction_test(ctx: Context, attempt: Attempt) -> dict[str, Any]:
 def interaction_test(
     ctx: Context, *, region_id: str, request: InteractionRequest, progress: Progress = no_progress
 ) -> dict[str, Any]:
+    """Runs the requested test, and returns its result as JSON."""
     progress(0, "Reading events")
     scope, bandwidths = request.check(ctx, region_id), request.bandwidths
     whole, warnings = _pairing(ctx, scope, request.forward)
     pairing = _affordable(whole, request)
     if pairing is not whole:
         warnings.append(
-            f"There are too many pairs, so the test took the latest {len(pairing.targets):,} of the "
+            f"There are too many pairs, so the test used the latest {len(pairing.targets):,} of the "
             f"{len(whole.targets):,} events. To test earlier ones, end the period earlier."
         )
     projection = get_territory(ctx, scope.region.boundary_id).projection
-    outcome = _outcome(pairing, request, projection, lambda share: progress(share, "Shuffling"))
+    outcome = _outcome(pairing, request, projection, lambda share: progress(share, "Permuting event times"))
     return {
         "region": region_id,
         **request.model_dump(include={"test", "distance", "time", "permutations", "seed"}),
@@ -121,12 +128,14 @@ def interaction_test(
 
 
 def _pairing(ctx: Context, scope: ResolvedInputs, forward: bool) -> tuple[Pairing, list[str]]:
+    """Loads the target and leader events, and returns them with any warnings."""
     target, leader = scope.crime_types["crime_type"], scope.crime_types["leader"]
     events, warnings = scope.load(ctx, target.members and leader.members and target.members | leader.members)
     is_target, is_leader = members_of(events, target), members_of(events, leader)
     if (is_target == is_leader).all():
         return Pairing(require_enough_events(events, target.name), None, forward), warnings
-    if (shared := is_target & is_leader).any():  # an event on both sides would be its own neighbour
+    # An event of both types would be paired with itself. It stays a target, unless that would leave no leaders.
+    if (shared := is_target & is_leader).any():
         within = (shared == is_leader).all()
         (is_target if within else is_leader)[shared] = False
         warnings.append(f"Events of both types count only as {(leader if within else target).name}.")
@@ -138,6 +147,7 @@ def _pairing(ctx: Context, scope: ResolvedInputs, forward: bool) -> tuple[Pairin
 
 
 def _affordable(pairing: Pairing, request: InteractionRequest) -> Pairing:
+    """Keeps only the latest events if there are more pairs than the test's limit."""
     if request.test == "knox":
         radius = max(request.bands()[0][-1], request.bandwidths.space)
         return pairing.within_budget(radius, VISITED_PAIRS, len(pairing.targets))
@@ -174,7 +184,10 @@ def _outcome(
 
 
 def _witness(pairing: Pairing, witness: Floats, request: InteractionRequest, projection: Projection) -> dict[str, Any]:
-    """A patch can hold a single event, which is why this kind of job is for administrators only."""
+    """Sums the witness function over squares and periods, to show where and when the excess pairs are.
+
+    A square can hold a single event, so only admin keys may see interaction tests.
+    """
 
     def summed(*, by_place: bool, by_time: bool) -> list[dict[str, Any]]:
         found = patches(pairing.targets, witness, request.bandwidths, by_place=by_place, by_time=by_time)

@@ -42,26 +42,27 @@ from app.store.forecasts import Forecast
 
 DEFAULT_DAYS = 90
 MAX_BANDWIDTH_M = 50_000
-_LONGEST_SPAN = timedelta(days=366)  # of an event that began before the range and may fall in it
+_LONGEST_SPAN = timedelta(days=366)  # an event that began this long before the range may still overlap it
 _CELLS_PER_RADIUS = 8
 _AUTOMATIC_CELLS = 400_000
-_ANY_REGION = ForecastSettings(cell="10km")  # a map does not use the forecast grid, which a large region could exceed
+# Density maps do not use the forecast grid. The largest cell keeps a big region within that grid's size limit.
+_ANY_REGION = ForecastSettings(cell="10km")
 
 
 @dataclass(frozen=True)
 class DensityLimits:
-    """What a caller may ask for. The floors keep single events from being picked out of a map."""
+    """The limits on a caller's maps. All but `cells` are privacy floors, which hide single events."""
 
-    cells: int
-    bandwidth: float  # as a quartic radius
-    days: int
-    events: int
-    block: float  # events are moved to the centres of the region's grid cells of this side
-    contour_events: int  # no contour is so low that fewer events could make it
+    cells: int  # the most cells over the region's bounding box
+    bandwidth: float  # the smallest, as a quartic kernel's radius in metres
+    days: int  # the shortest date range
+    events: int  # the fewest events in a map
+    block: float  # events are moved to the centres of grid cells with this side in metres; 0 leaves them exact
+    contour_events: int  # the fewest events that can produce a contour
 
 
 ADMIN_LIMITS = DensityLimits(cells=10_000_000, bandwidth=MIN_CELL_M, days=0, events=0, block=0, contour_events=0)
-# The default forecast's own cells: the squares of any other grid, laid over those, would narrow an event down.
+# Use the default forecast grid. Intersecting the cells of two different grids would locate an event more closely.
 _DEFAULT_CELL_M = Cell.parse(ForecastSettings().cell).width
 READ_KEY_LIMITS = DensityLimits(
     cells=1_000_000, bandwidth=200, days=7, events=10, block=_DEFAULT_CELL_M, contour_events=3
@@ -70,15 +71,16 @@ READ_KEY_LIMITS = DensityLimits(
 
 @dataclass(frozen=True)
 class ContourOptions:
-    """How points become contours."""
+    """The smoothing and the contour levels of a map, as the caller gave them."""
 
     levels: Levels
     kernel: Kernel = "quartic"
-    bandwidth: str = "auto"  # or knn, or a length
+    bandwidth: str = "auto"  # "auto", "knn" (k nearest neighbours) or a length
     neighbours: int = 20
     cell: str = "auto"
 
     def given_bandwidth(self, limits: DensityLimits) -> float | None:
+        """Returns the bandwidth in metres, or None if a rule is to choose it."""
         if self.bandwidth in ("auto", "knn"):
             return None
         least = self.least_bandwidth(limits)
@@ -94,6 +96,7 @@ class ContourOptions:
         return math.ceil(limits.bandwidth * SPREAD[self.kernel])
 
     def given_lattice(self, territory: Territory, limits: DensityLimits) -> Lattice | None:
+        """Returns the lattice for the given cell size, or None if the size is automatic."""
         return None if self.cell == "auto" else field_lattice(territory.shape, Cell.parse(self.cell), limits.cells)
 
 
@@ -109,7 +112,7 @@ def event_density(
     shift: str | None = None,
     officer_initiated: bool = False,
 ) -> dict[str, Any]:
-    """Of the events in [since, before): by default, the last 90 days of data."""
+    """Returns density contours of the events in [since, before), by default the last 90 days of data."""
     target = resolve_spec(ctx, region_id, ForecastSpec(crime_type=crime_type, shift=shift, settings=_ANY_REGION))
     bandwidth, lattice = drawing.given_bandwidth(limits), drawing.given_lattice(target.territory, limits)
     start, end = _date_range(ctx, target, since, before, limits)
@@ -149,9 +152,12 @@ def event_density(
 def forecast_density(
     ctx: Context, forecast: Forecast, drawing: ContourOptions, limits: DensityLimits
 ) -> dict[str, Any]:
-    """Each cell's expected count stands at its centre. No floor applies: a key may read those counts anyway."""
+    """Returns density contours of a forecast, treating each cell's expected count as a weighted point at its centre.
+
+    The privacy floors do not apply, because a read key may fetch those counts anyway.
+    """
     if drawing.bandwidth == "knn":
-        raise InvalidInput("A forecast has no events to find neighbours of. Use auto or a length.", field="bandwidth")
+        raise InvalidInput("knn needs events, which a forecast lacks. Use auto or a length.", field="bandwidth")
     territory, cell = get_territory(ctx, forecast.boundary_id), forecast.lattice.cell
     automatic = round(3 * max(cell.width, cell.height) * SPREAD[drawing.kernel])
     bandwidth, lattice = drawing.given_bandwidth(ADMIN_LIMITS) or automatic, drawing.given_lattice(territory, limits)
@@ -171,6 +177,7 @@ def forecast_density(
 def _date_range(
     ctx: Context, target: ResolvedSpec, since: str | None, before: str | None, limits: DensityLimits
 ) -> tuple[float, float]:
+    """Returns the start and end in model time, with defaults filled in and the caller's limits checked."""
     zone = target.region.zone
     given = {
         field: clock.from_instant(local_instant(text, zone, field), zone)
@@ -185,7 +192,7 @@ def _date_range(
     start = given.get("from", end - DEFAULT_DAYS * DAY)
     if start >= end:
         last = f"{clock.to_naive(end):%Y-%m-%d}" + ("" if "to" in given else ", the end of the data")
-        raise InvalidInput(f"The range must begin before it ends, which is at {last}.", field="from")
+        raise InvalidInput(f"The range must begin before its end, which is {last}.", field="from")
     if limits.days:
         for field in (field for field, moment in given.items() if moment % DAY):
             raise InvalidInput("With a read key, give whole days in local time, such as 2024-03-01.", field=field)
@@ -207,21 +214,23 @@ def _contour_map(
     contour_events: int,
     facts: dict[str, Any],
 ) -> dict[str, Any]:
+    """Returns the GeoJSON contour bands of `points` (x, y, weights). `facts` go in its `density` member."""
     ground, radius, (x, y, weights) = territory.shape, bandwidth / SPREAD[drawing.kernel], points
     if lattice is None:
         side = max(radius / _CELLS_PER_RADIUS, math.sqrt(ground.envelope.area / _AUTOMATIC_CELLS), MIN_CELL_M)
         lattice = field_lattice(ground, Cell(math.ceil(side), math.ceil(side)), ADMIN_LIMITS.cells)
-    places, place = np.unique(x + 1j * y, return_inverse=True)  # addresses repeat, and each costs the same
+    places, place = np.unique(x + 1j * y, return_inverse=True)  # merge repeated points, to save kernel sums
     totals = np.bincount(place, weights).astype(float)
     field = DensitySurface.estimate(lattice, places.real, places.imag, bandwidth, drawing.kernel, totals)
 
     warnings = []
     if max(lattice.cell.width, lattice.cell.height) > radius / 2:
-        warnings.append("The cells are large beside the bandwidth, so the contours are rough. Use smaller ones.")
+        warnings.append("The cells are large for this bandwidth, so the contours are rough. Use smaller cells.")
     wanted = drawing.levels.of(field, ground)
+    # The floor is just above the peak that one event too few would make at a single point.
     floor = max(contour_events - 0.99, 0) * peak_of_one(bandwidth, drawing.kernel)
     if floor and (wanted < floor).any():
-        warnings.append(f"Levels begin at {floor:.3g} per km2, so that every contour takes {contour_events} events.")
+        warnings.append(f"Levels begin at {floor:.3g} per km2, so that a contour needs {contour_events} events.")
     levels = np.unique(np.maximum(wanted, floor))
     drawn = [
         (lower, upper, band)

@@ -1,4 +1,4 @@
-"""Covariates: rasters that are kept at their own resolution, and resampled to each forecast's grid."""
+"""Adds, lists and removes covariates: rasters that are stored at their own resolution and resampled for each fit."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -30,10 +30,12 @@ _SURVEY_CELLS = 20_000
 
 @dataclass(frozen=True)
 class Covariate:
+    """The summary of a stored raster that users see."""
+
     name: str
     transform: Transform
-    pixel_m: float  # of the raster as it was read
-    share_with_data: float  # of the region
+    pixel_m: float  # the pixel size in metres, before any transform
+    share_with_data: float  # the share of the region's area that has data
     minimum: float
     maximum: float
     warnings: list[str]
@@ -48,6 +50,7 @@ def list_covariates(ctx: Context, *, region_id: str) -> list[Covariate]:
 def put_covariate(
     ctx: Context, *, region_id: str, name: str, source: bytes | Path, transform: Transform = "none", band: int = 1
 ) -> Covariate:
+    """Stores a GeoTIFF as a covariate, replacing any of that name, and refits the schedules that use it."""
     check_name(name)
     territory = get_territory(ctx, get_region(ctx, region_id=region_id).boundary_id)
     raster = read_geotiff(source, territory, band)
@@ -98,7 +101,7 @@ def _uses(schedule: Schedule, name: str) -> bool:
 
 
 def _surveyed(raster: Raster, territory: Territory) -> tuple[Floats, float]:
-    """Its known values on a grid over the region, and the share of the region that has them."""
+    """Samples the raster on a grid over the region. Returns the values found, and the share of area that has data."""
     side = math.sqrt(territory.shape.envelope.area / _SURVEY_CELLS)
     grid = Grid.over(territory.shape, Cell(side, side))
     values = grid.values(raster.resampled(grid.lattice, territory.projection))

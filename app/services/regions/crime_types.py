@@ -21,7 +21,7 @@ class CrimeType:
     name: str
     label: str
     kind: Literal["all", "type", "group"]
-    types: list[str] | None  # the slugs that it stands for; None for all
+    types: list[str] | None  # the slugs of the event types that it includes; None for `all`
 
     @property
     def members(self) -> frozenset[str] | None:
@@ -35,7 +35,7 @@ def list_crime_types(ctx: Context, *, region_id: str) -> list[CrimeType]:
 
 
 def resolve_crime_type(connection: Connection, region_id: str, text: str, hidden: Hidden | None = None) -> CrimeType:
-    """Any spelling with the same slug will do. A hidden type is refused just as one that does not exist."""
+    """Returns the crime type that has the same slug as `text`. A hidden type gets the same error as an unknown one."""
     name, hidden = slug(text), hidden or Hidden()
     if name not in hidden:
         if name == ALL:
@@ -53,6 +53,7 @@ def resolve_crime_type(connection: Connection, region_id: str, text: str, hidden
 
 
 def put_group(ctx: Context, *, region_id: str, name: str, types: list[str]) -> CrimeType:
+    """Creates or replaces a group of event types, and refits the schedules that use it."""
     if name != slug(name) or name == ALL or not 0 < len(name) <= 80:
         raise InvalidInput(f"{quoted(name)} cannot name a group. Use a slug such as violent-crime.", field="name")
     with ctx.db.write() as connection:
@@ -62,7 +63,9 @@ def put_group(ctx: Context, *, region_id: str, name: str, types: list[str]) -> C
         if name in labels and name not in members:
             raise Conflict(f"{name} is an event type. A group of that name must include it.", field="name")
         if not labels.keys() & set(members):
-            raise InvalidInput(f"None of these types has events. Stored: {', '.join(labels) or 'none'}.", field="types")
+            raise InvalidInput(
+                f"None of these types has events. The region's types are: {', '.join(labels) or 'none'}.", field="types"
+            )
         definitions.put(connection, region_id, GROUP, name, members)
         refit_after_change(ctx, connection, region_id, lambda schedule: _uses(schedule, name))
         audit.record(ctx, connection, region_id, "group.put", name, types=members)
@@ -82,7 +85,7 @@ def delete_group(ctx: Context, *, region_id: str, name: str) -> None:
 
 
 def _uses(schedule: schedules.Schedule, name: str) -> bool:
-    """Whether it forecasts the crime type, or lists it as a leading indicator."""
+    """Returns whether the schedule forecasts the crime type or lists it as a leading indicator."""
     listed = schedule.settings.get("indicators")
     return schedule.crime_type == name or (isinstance(listed, list) and name in map(slug, listed))
 

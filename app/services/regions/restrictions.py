@@ -1,4 +1,7 @@
-"""Restricted crime types, such as sexual offences: read keys neither see them named nor get anything of them alone."""
+"""Restricted crime types, such as sexual offences.
+
+A read key never sees their names, and gets no forecast or map of restricted types alone.
+"""
 
 import re
 from collections.abc import Callable, Iterable
@@ -14,7 +17,7 @@ from app.store import definitions, events
 from app.store.database import Connection
 
 ALL = "all"
-GROUP, _RESTRICTION = "group", "restriction"  # kinds of definition
+GROUP, _RESTRICTION = "group", "restriction"  # values of `kind` in the definitions table
 
 Item = TypeVar("Item")
 
@@ -27,7 +30,7 @@ class Restriction:
 
 @dataclass(frozen=True)
 class Hidden:
-    """The crime types that a caller may not know of: restricted ones, and groups that hold nothing else."""
+    """The crime types that are hidden from a caller: restricted types, and groups that hold only those."""
 
     names: frozenset[str] = frozenset()
 
@@ -35,11 +38,14 @@ class Hidden:
         return name in self.names
 
     def covers(self, crime_type: str, types: Iterable[str] | None) -> bool:
-        """`types` is what the crime type stood for when something was made of it; None for all."""
+        """Returns whether a stored result, such as a forecast, must be hidden.
+
+        `types` are the event types that its crime type included when it was made, or None for `all`.
+        """
         return crime_type in self.names or (types is not None and self.names.issuperset(types))
 
     def redact(self, value: Any) -> Any:
-        """JSON without the members and list items that name a hidden type."""
+        """Returns the JSON value without the object members and list items that name a hidden type."""
         if not self.names:
             return value
         if isinstance(value, dict):
@@ -55,7 +61,7 @@ class Hidden:
 
 
 def hidden_types(ctx: Context, connection: Connection, region_id: str) -> Hidden:
-    """None unless the caller has a read key."""
+    """Returns the types to hide from the caller. It is empty unless the caller has a read key."""
     restricted = ctx.reader and definitions.of_kind(connection, region_id, _RESTRICTION)
     if not restricted:
         return Hidden()
@@ -73,7 +79,10 @@ def visible_page(
     limit: int,
     after: str | None,
 ) -> list[Item]:
-    """Up to `limit` items as `show` gives them. Fetches further pages of that size to make up for hidden ones."""
+    """Returns a page of up to `limit` visible items, fetching further pages to replace hidden ones.
+
+    `fetch` returns up to `limit` items after a cursor. `show` returns an item as the caller may see it, or None.
+    """
     shown: list[Item] = []
     while len(shown) < limit:
         page = fetch(after)
@@ -94,7 +103,7 @@ def list_restrictions(ctx: Context, *, region_id: str) -> list[Restriction]:
 
 
 def put_restriction(ctx: Context, *, region_id: str, name: str) -> Restriction:
-    """Of a type or of every type in a group. The type need have no events yet, so that its first is hidden too."""
+    """Restricts a type, or every type in a group. It may have no events yet, so that even its first is hidden."""
     restricted = slug(name)
     if restricted == ALL or not 0 < len(restricted) <= 200:
         raise InvalidInput(f"{quoted(name)} cannot be restricted. Name one crime type or a group.", field="name")
