@@ -68,7 +68,7 @@ class InteractionRequest(InteractionInputs):
         if self.test == "mantel" and self.direction == "forward":
             raise InvalidInput("The plain Mantel test has no direction. Use kernel-mantel, knox or kst.")
         if self.test != "knox" and (self.distance_bands or self.time_bands):
-            raise InvalidInput("Only the knox test takes distance or time bands.")
+            raise InvalidInput("Bands are for the knox test only.")
         return self
 
     @property
@@ -106,7 +106,7 @@ def interaction_test(
     pairing = _affordable(whole, request)
     if pairing is not whole:
         warnings.append(
-            f"There are too many pairs, so the test used the latest {len(pairing.targets):,} of the "
+            f"There are too many pairs, so the test took the latest {len(pairing.targets):,} of the "
             f"{len(whole.targets):,} events. To test earlier ones, end the period earlier."
         )
     projection = get_territory(ctx, scope.region.boundary_id).projection
