@@ -1,6 +1,7 @@
 """Every command, flag, route, setting and link that the manual names exists."""
 
 import re
+from contextlib import closing
 from urllib.parse import parse_qsl
 
 import pytest
@@ -8,6 +9,7 @@ import typer.main
 
 from app.api.main import create_app
 from app.cli.main import cli
+from app.services.context import Context
 from app.settings import Settings
 from tests.support.manual import PAGES, code_lines, prose
 
@@ -41,9 +43,10 @@ def unknown_commands(text, _page=None):
             yield from (f"{flag} in {found[0]}" for flag in used if flag not in flags)
 
 
-@pytest.fixture
-def unknown_routes(open_store):
-    paths = create_app(open_store()).openapi()["paths"] | {"/ogc/api": {"get": {}}}  # the schema omits its own routes
+@pytest.fixture(scope="module")
+def unknown_routes(tmp_path_factory):
+    with closing(Context.open(Settings(home=tmp_path_factory.mktemp("home"), database_url=None))) as ctx:
+        paths = create_app(ctx).openapi()["paths"] | {"/ogc/api": {"get": {}}}  # the schema omits this route
 
     def check(text, _page=None):
         for line in code_lines(text):
@@ -64,6 +67,7 @@ def unknown_routes(open_store):
 
 def unknown_settings(text, _page=None):
     known = {f"BEATCAST_{name.upper()}" for name in Settings.model_fields}
+    known |= set(re.findall(r"\$(BEATCAST_\w+)", text))  # the page's own shell variables
     return sorted(set(re.findall(r"\bBEATCAST_(?!TEST_)[A-Z_]*[A-Z]\b", text)) - known)
 
 

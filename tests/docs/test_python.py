@@ -16,6 +16,7 @@ PUBLIC = {
 }
 
 
+@pytest.mark.slow
 def test_the_example_finds_the_hotspot_that_it_planted():
     variables = {}
     exec(EXAMPLE, variables)
