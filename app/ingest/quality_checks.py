@@ -44,6 +44,7 @@ class QualityChecks:
         self._unplaced: Counter[int] = Counter()  # by day
         self._hours = HourProfile()
         self.has_repeats = False  # whether any two events have had the same time and point
+        self.timed_repeats = 0  # how many of those repeats have a time of day
 
     def see(self, events: Sequence[Event], written_offset: timedelta | None = None) -> None:
         """`written_offset` is that of the clock that their times were written in, unless it is the region's."""
@@ -68,6 +69,7 @@ class QualityChecks:
         order = np.lexsort(keys)
         repeats = order[1:][(np.diff(keys[:, order]) == 0).all(axis=0)]
         self.has_repeats |= len(repeats) > 0
+        self.timed_repeats += int(timed[repeats].sum())
         self._repeats.update((lons[n], lats[n]) for n in repeats[timed[repeats]].tolist())
 
     def see_rejected(self, rejections: Iterable[tuple[Rejection, Cells]], reader: TimeReader) -> None:
@@ -100,7 +102,9 @@ class QualityChecks:
 
     def _pile_ups(self) -> list[str]:
         """A point that stands far above the sixth busiest, or any number of them that stand far above all others."""
-        busiest = (self._points - self._repeats).most_common(_MAX_PILES + 1)
+        merge_into = _representatives(self._points)
+        totals = _merged(self._points, merge_into)
+        busiest = (totals - _merged(self._repeats, merge_into)).most_common(_MAX_PILES + 1)
         counts = [count for _, count in busiest] + [0] * 6
         alone = sum(
             count >= max(_PILE_COUNT, _PILE_SHARE * self._count, _PILE_RATIO * counts[5]) for count in counts[:5]
@@ -115,11 +119,11 @@ class QualityChecks:
         points = [p for p in points if self._excluded is None or not shapely.intersects_xy(self._excluded, *p)]
         if not points:
             return []
-        total = sum(self._points[point] for point in points)
+        total = sum(totals[point] for point in points)
         if len(points) == 1:
             where, each = "the one point {:.6f}, {:.6f}".format(*points[0]), "it"
         else:
-            listed = [f"{lon:.6f}, {lat:.6f} ({self._points[lon, lat]:,})" for lon, lat in points[:_PILES_LISTED]]
+            listed = [f"{lon:.6f}, {lat:.6f} ({totals[lon, lat]:,})" for lon, lat in points[:_PILES_LISTED]]
             where, each = (
                 f"only {len(points)} points: {'; '.join(listed)}{'; ...' * (len(points) > len(listed))}",
                 "each",
@@ -128,6 +132,19 @@ class QualityChecks:
             f"{total:,} events ({total / self._count:.0%}) are at {where}. If failed geocodes or desk reports land "
             f"there, put an exclusion zone around {each}."
         ]
+
+
+def _representatives(counts: Counter[Point]) -> dict[Point, Point]:
+    """Map each point to the busiest that equals it to five decimals (about a metre), since exports round variously."""
+    busiest: dict[Point, Point] = {}
+    return {p: busiest.setdefault((round(p[0], 5), round(p[1], 5)), p) for p, _ in counts.most_common()}
+
+
+def _merged(counts: Counter[Point], merge_into: dict[Point, Point]) -> Counter[Point]:
+    merged: Counter[Point] = Counter()
+    for point, count in counts.items():
+        merged[merge_into.get(point, point)] += count
+    return merged
 
 
 def _pruned(counts: Counter[Key]) -> Counter[Key]:

@@ -18,6 +18,7 @@ from app.ingest.times.columns import holds_dates
 _ROWS_KEPT = 100_000  # of a larger file, a share of the ids is followed and the counts are estimates
 _MAX_CANDIDATES = 4
 _MANY_REPEATS, _MANY_OF_ONE = 0.1, 10  # a share of all rows; a count for one incident
+MANY_UNNUMBERED = 0.25  # a share of all rows; higher, because nothing shows that these repeats are one incident
 _NUMBER = re.compile(r"(?![-+]?\d+[.,]\d+$)(?=.*\d)([A-Za-z]{1,5} )?[\w#{}/:.-]+")
 _NAMED = re.compile(
     r"(^|-)(id|no|nr|nbr|num|key|bo|folio)(-|$)|id$|numb|numero|case|complaint|report|incident|event|cad"
@@ -65,6 +66,21 @@ def repeated_incidents(table: Table, plan: Plan, candidates: list[int]) -> list[
                 "after `beatcast source erase` if they are stored already."
             ]
     return []
+
+
+def repeated_rows(table: Table, plan: Plan) -> list[str]:
+    """Warn if many rows share their time, place and type, in a table that has no incident number."""
+    kind = () if plan.type is None else (plan.type,)
+    columns = (*plan.time.columns.date, *plan.time.columns.clock, *plan.place.columns, *kind)
+    groups, scale = _groups(table, plan, columns)
+    repeats = sum(len(rows) - 1 for rows in groups)
+    if repeats * scale < max(_MANY_OF_ONE, MANY_UNNUMBERED * table.count):
+        return []
+    return [
+        f"{_counted(repeats, scale)} rows repeat the time, place and type of another, and each counts as an event. "
+        f"If the export has a row for each victim, vehicle or unit, give {_id_flag(table, columns)}, "
+        "after `beatcast source erase` if they are stored already."
+    ]
 
 
 def overwritten_rows(table: Table, plan: Plan) -> list[str]:

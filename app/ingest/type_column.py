@@ -28,6 +28,7 @@ _RANKS = [
         rf"{_KIND}(?:{_DETAIL})",
         rf"{_CODE_OF}(?:{_DETAIL})|incident|event|charge|textgeneralcode",
         r"description|descripcion|descricao|descript|descr|desc|beschreibung",
+        rf"(?:signal|statute)(?:{_DETAIL})",
     )
 ]
 # Short words count only as whole words of the name: `art` is in `apartment`, and `cat` in `indicator`.

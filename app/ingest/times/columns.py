@@ -45,6 +45,7 @@ _PARTS = (
 _PLAIN_STEMS = ("", "1", "at", "on", "when", "ts", "month", "mes", "year", "yearmonth")
 _ENDS = re.compile(r"(?i:(?<![a-z])(end|thru|through|to$)(?![a-z]))|(?<=[a-z])(End|Thru|Through|To$)(?![a-z])")
 _TIME_WORDS = re.compile(f"{DATE_WORDS}|{CLOCK_WORDS}|ofday|of|del?|local|utc|gmt|24h?|military")
+_LIKE_A_DATE = re.compile(r"\d[^\d:]+\d+\D+\d")
 _Value = tuple[dict[str, date], timedelta | None]  # a date's readings, and its clock time
 
 
@@ -345,8 +346,8 @@ def time_warnings(table: Table, reader: TimeReader, *, dates_only: bool) -> list
             # Its name does not tie it to the date, so joining the two is left to the user.
             mend = column_names.flag("time", f"{label},{name}")
             warnings.append(f"The events have no time of day. If {quoted(name)} holds it, give {mend}.")
-        is_better = rank_of(name) <= STARTED < rank and re.search(DATE_WORDS, key(name))
-        if is_better and mostly(values, re.compile(r"\d\D+\d+\D+\d").search) and not holds_dates(table, index):
+        is_better = rank_of(name) <= STARTED < rank and TIME_NAME.search(key(name))
+        if is_better and mostly(values, _LIKE_A_DATE.search) and not holds_dates(table, index):
             warnings.append(
                 f"{quoted(name)} has {quoted(values[0])}, which is not read as a date, so {label!r} stands in for it."
             )

@@ -54,7 +54,7 @@ _WITH_COLONS = re.compile(
     rf"(?<![\d+])(\d\d?[:h]\d\d?(?::\d\d?(?:[.,:]\d{{1,9}})?)?(?!\d)(?:{_HALF})?)\s*({_ZONE})?(?:\s*[(\[].*|\s+utc$)?"
 )
 _WITHOUT_COLONS = re.compile(
-    rf"(.*\d)[ t_,]+((?:\d{{3,4}}|\d{{6}}|\d\d?(?:\.\d\d(?:\.\d\d(?:\.\d+)?)?)?)(?:{_HALF})?)"
+    rf"(.*\d)(?:[ t_,]+|,? (?:at|@) ?)((?:\d{{3,4}}|\d{{6}}|\d\d?(?:\.\d\d(?:\.\d\d(?:\.\d+)?)?)?)(?:{_HALF})?)"
     rf"\s*(?:hrs|h|uhr)?\s*({_ZONE})?"
 )
 _CLOCK = re.compile(r"(\d\d?)(?:[:h.](\d\d?)(?:[:.](\d\d?)(?:[.,:](\d{1,9}))?)?)?\s*(?:([ap])\.?\s?m?\.?|hrs|h|uhr)?")
@@ -97,7 +97,7 @@ def _plain(text: str) -> str:
     text = (text if text.isascii() else unicodedata.normalize("NFKC", text)).strip().lower()
     if len(text) > MAX_STAMP:
         raise ValueError(text)
-    return text
+    return " ".join(text.split())
 
 
 def _single(text: str) -> tuple[str, timedelta | None, str | None]:

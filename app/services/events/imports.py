@@ -20,7 +20,7 @@ from app.ingest.pipeline import Batch, Checker
 from app.ingest.quality_checks import QualityChecks
 from app.ingest.rejects import RejectsWriter
 from app.ingest.report import FileReading, ImportReport
-from app.ingest.shared_ids import overwritten_rows, repeated_incidents
+from app.ingest.shared_ids import MANY_UNNUMBERED, overwritten_rows, repeated_incidents, repeated_rows
 from app.ingest.staging import Staged, staged_tables
 from app.ingest.times.inference import no_history
 from app.services.context import Context, Progress, no_progress
@@ -68,7 +68,7 @@ def import_files(
     mapping = mapping.over(saved)
     if rejects and any(rejects.resolve() == path.resolve() for _, path in files):
         raise InvalidInput("The rejected rows would overwrite a file that is being loaded. Give them another name.")
-    report, watch, sample = ImportReport(dry_run=dry_run), QualityChecks(region.zone, excluded), Sample(_COMPARED)
+    report, checks, sample = ImportReport(dry_run=dry_run), QualityChecks(region.zone, excluded), Sample(_COMPARED)
     staging = staged_tables(
         files,
         mapping,
@@ -110,8 +110,8 @@ def import_files(
                             report.warnings += read_another_way(ctx, region_id, batch.events)
                         store(batch)
                         count()
-                        watch.see(batch.events, one.written_offset)
-                        watch.see_rejected(batch.rejections, one.plan.time)
+                        checks.see(batch.events, one.written_offset)
+                        checks.see_rejected(batch.rejections, one.plan.time)
                         sample.see(batch.events)
                         _account(report, one, batch, writer, named=len(tables) > 1)
                         if dry_run:
@@ -121,13 +121,13 @@ def import_files(
                 report.warnings += [f"{one.table.name}: {warning}" for warning in _row_warnings(checker)]
                 misread += checker.faults.total()
         for one in tables:
-            report.warnings += [f"{one.table.name}: {warning}" for warning in _id_warnings(one, report, watch)]
+            report.warnings += [f"{one.table.name}: {warning}" for warning in _id_warnings(one, report, checks)]
     if (outside := report.reasons.get("outside_region", 0) - misread) > _MANY_OUTSIDE * report.received:
         report.warnings.append(
             f"{outside / report.received:.0%} of the rows are outside the region. Check its boundary and their CRS."
         )
-    report.warnings += [*watch.warnings(), *stored_twice(ctx, region_id, sample)]
-    report.summary = watch.summary()
+    report.warnings += [*checks.warnings(), *stored_twice(ctx, region_id, sample)]
+    report.summary = checks.summary()
     if save and report.rejected < report.received:
         put_source(ctx, region_id=region_id, name=source, mapping=Mapping(**report.files[0].mapping))
     return report
@@ -183,9 +183,11 @@ def _row_warnings(checker: Checker) -> list[str]:
     return warnings
 
 
-def _id_warnings(one: Staged, report: ImportReport, watch: QualityChecks) -> list[str]:
+def _id_warnings(one: Staged, report: ImportReport, checks: QualityChecks) -> list[str]:
     """Each takes another pass over the rows, so it is sought only where the load gave a sign of it."""
-    warnings = repeated_incidents(one.table, one.plan, one.incident_columns) if watch.has_repeats else []
+    warnings = repeated_incidents(one.table, one.plan, one.incident_columns) if checks.has_repeats else []
+    if not warnings and not one.plan.id_columns and checks.timed_repeats >= MANY_UNNUMBERED * report.received:
+        warnings = repeated_rows(one.table, one.plan)
     if one.plan.id_columns and (report.updated or report.unchanged) and not holds_eido(one.table):
         warnings += overwritten_rows(one.table, one.plan)
     return warnings
