@@ -27,6 +27,7 @@ CLOCK_SKEW = timedelta(minutes=10)
 MAX_TEXT = 200
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0e-\x1f\x7f\ud800-\udfff]")
 _NUMBER_AS_ID = re.compile(r"(\d+)\.0+|\d(?:[.,]\d+)?[eE]\+\d+")
+_new_event = tuple.__new__  # builds a named tuple without the cost of its Python constructor
 
 # Gives each key's place among the equal keys that it has been given so far, counting from 1.
 Tally = Callable[[list[int]], list[int]]
@@ -86,7 +87,7 @@ class Checker:
         ):
             if ok:
                 kind, head, tail = fields
-                events.append(kind._make((*head, lon, lat, *tail)))
+                events.append(_new_event(kind, (*head, lon, lat, *tail)))
             else:
                 message = f"{point[0]:.10g}, {point[1]:.10g} is outside the region.{next(advice)}"
                 rejections.append((Rejection(number, "outside_region", message), row))
@@ -174,7 +175,7 @@ class Checker:
         if keys:
             for position, stem, ordinal in zip(positions, stems, self.tally(keys), strict=True):
                 event = events[position]
-                events[position] = type(event)(event.source, f"{stem}-{ordinal}", *event[2:])
+                events[position] = _new_event(type(event), (event.source, f"{stem}-{ordinal}", *event[2:]))
 
 
 def _text(text: str, field: str) -> str:

@@ -89,7 +89,10 @@ def _may_be_coarser(table: Table, reader: TimeReader) -> bool:
     """Whether any time is a midnight or a first of the month. Few are, so few requests need the source's history."""
     coarsest = _coarsest(reader)
     for row in (row for chunk in table.chunks() for row in chunk if isinstance(row, list)):
-        with suppress(Rejected):
+        with suppress(Rejected, ValueError):
+            _, clock, offset, _ = reader.stamp(row)
+            if clock and clock.seconds and not offset and reader.zone == reader.region_zone:
+                continue
             if coarsest.read(row)[1] != reader.read(row)[1]:
                 return True
     return False
@@ -98,7 +101,10 @@ def _may_be_coarser(table: Table, reader: TimeReader) -> bool:
 def _placeholder_warnings(table: Table, reader: TimeReader) -> list[str]:
     if table.count < ENOUGH_TIMES:
         return []
-    (survey := Survey(reader)).see(table.sample[:200])
+    (survey := Survey(reader)).see(table.sample[:3])
+    if survey.has_clock:  # the first few rows settle nearly every request
+        return []
+    survey.see(table.sample[3:200])
     rule = survey.rule
     if (
         not rule

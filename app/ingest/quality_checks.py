@@ -57,8 +57,9 @@ class QualityChecks:
         self._points, self._repeats, self._types = _pruned(self._points), _pruned(self._repeats), _pruned(self._types)
         seconds = np.array([time.timestamp() for time in times])
         local = clock.from_epoch(seconds, self._zone)
-        precision = np.array(precisions)
-        self._days.update((local[precision != "month"] // clock.DAY).astype(int).tolist())
+        precision = np.array(precisions, dtype=object)
+        days, counts = np.unique((local[precision != "month"] // clock.DAY).astype(int), return_counts=True)
+        self._days.update(dict(zip(days.tolist(), counts.tolist(), strict=True)))
         self._months.update(
             local[precision == "month"].astype("datetime64[s]").astype("datetime64[M]").astype(int).tolist()
         )

@@ -65,6 +65,13 @@ class PlaceReader:
         """The numbers as they are written."""
         if len(self.columns) == 2:
             first, second = row[self.columns[0]], row[self.columns[1]]
+            if not self.decimal_comma:
+                try:  # a fast path for plain degrees
+                    x, y = float(first), float(second)
+                    if -180 <= x <= 180 and -180 <= y <= 180 and x:
+                        return x, y
+                except ValueError:
+                    pass
         elif is_null(text := row[self.columns[0]]) or "empty" in text.lower():
             first = second = ""
         elif point := split_point(text, projected=self.projected):

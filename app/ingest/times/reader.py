@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from datetime import UTC, date, datetime, timedelta
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Self, cast
 from zoneinfo import ZoneInfo
 
@@ -118,6 +118,10 @@ class TimeReader:
     zone_column: int | None = None  # where it names a zone, that outranks `zone`
     rule: PrecisionRule | None = None  # None while too few times have been seen to tell
 
+    @cached_property
+    def _is_plain(self) -> bool:
+        return self.zone_column is None and (self.rule is None or self.rule.precision == "time")
+
     def stamp(self, row: Cells) -> Stamp:
         return self.columns.split(row, self.zone)
 
@@ -129,6 +133,9 @@ class TimeReader:
         """The time, its precision, and whether it is the start of a range that `read_end` can finish."""
         try:
             text, clock, offset, end = self.columns.split(row, self.zone)
+            start = _steady_day(text, self.order, self.zone) if self._is_plain and not offset else None
+            if start and clock is not None and not clock.days:  # a fast path for the common case
+                return start + clock, "time", end is not None
             at, precision = self._instant(row, text, clock, offset)
         except (Rejected, ValueError) as problem:
             raise self._rejection(row, problem) from None
@@ -237,6 +244,14 @@ def _date(text: str, order: DateOrder | None) -> tuple[date, Precision]:
     if day.year <= 1900 or day == date(1970, 1, 1):
         raise Rejected("bad_time", "is what systems write for an unknown date.")
     return day, "day"
+
+
+@lru_cache(maxsize=2**15)
+def _steady_day(text: str, order: DateOrder | None, zone: ZoneInfo) -> datetime | None:
+    """Return the date's local midnight in UTC, or None if it is a whole month or the clocks change that day."""
+    day, precision = _date(text, order)
+    midnight, steady = _midnight(day, zone)
+    return midnight if steady and precision == "day" else None
 
 
 def _in_utc(day: date, clock: timedelta, offset: str | None, zone: ZoneInfo) -> datetime:
