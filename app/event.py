@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 Precision = Literal["time", "day", "month"]
 DEFAULT_SOURCE = "default"
-DERIVED = "~"  # begins an id that was made from a record's content
+DERIVED = "~"  # the prefix of an id that was derived from a record's content
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 NOWHERE = (0.0, 0.0)  # the position of an amendment that gives none
 
@@ -37,13 +37,13 @@ class Reversal(Event):
 
 
 class Amendment(Event):
-    """A version that may leave out its type or position, and that neither postpones its event nor revives it."""
+    """A partial update. It may omit the type or position, and never makes the event later or undoes a cancellation."""
 
     __slots__ = ()
 
 
 class Reopening(Amendment):
-    """An amendment that does revive a cancelled event."""
+    """An amendment that undoes a cancellation."""
 
     __slots__ = ()
 
@@ -55,9 +55,9 @@ class Retirement(Amendment):
 
 
 def newer_version(stored: Event, arriving: Event) -> Event:
-    """The version to keep: the newest `updated_at`, or the last to arrive if either has none.
+    """Return the version to keep: the one with the newest `updated_at`, or the last to arrive if either has none.
 
-    Equal stamps are settled by content, a cancellation first, so the order of arrival never matters.
+    Ties are settled by content, with a cancellation winning, so that the order of arrival does not matter.
     """
     if isinstance(arriving, Amendment):
         return _amended(stored, arriving)
@@ -66,11 +66,11 @@ def newer_version(stored: Event, arriving: Event) -> Event:
     if arriving.updated_at is None:
         if stored.cancelled and stored.updated_at and stored.id.startswith(DERIVED):
             return stored  # loading the older file again must not undo a reversal
-        # The stamp is kept, so that a late copy of an older version still loses.
+        # Keep the stored `updated_at`, so that a late copy of an older version still loses.
         return arriving._replace(updated_at=stored.updated_at)
     if stored.updated_at is None:
         return arriving
-    return max(stored, arriving, key=_seniority)
+    return max(stored, arriving, key=_version_order)
 
 
 def _amended(stored: Event, arriving: Amendment) -> Event:
@@ -86,17 +86,18 @@ def _amended(stored: Event, arriving: Amendment) -> Event:
 
 
 def _completed(event: Event, other: Event) -> Event:
+    """Fill in the event's missing type or position from the other version."""
     typed, placed = event if event.type else other, other if (event.lon, event.lat) == NOWHERE else event
     return Event(*event)._replace(type=typed.type, crime_type=typed.crime_type, lon=placed.lon, lat=placed.lat)
 
 
-def _seniority(event: Event) -> tuple[Any, ...]:
+def _version_order(event: Event) -> tuple[Any, ...]:
     return event.updated_at, event.cancelled, event._replace(occurred_until=event.occurred_until or EPOCH)
 
 
 @lru_cache(maxsize=4096)
 def slug(text: str) -> str:
-    """`MOTOR VEHICLE THEFT` is `motor-vehicle-theft`. Latin accents go; other scripts stay."""
+    """Turn `MOTOR VEHICLE THEFT` into `motor-vehicle-theft`. Latin accents are removed; other scripts are kept."""
     plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.casefold()))
     kept = (c if unicodedata.category(c)[0] in "LNM" else " " for c in unicodedata.normalize("NFC", plain))
     return "-".join("".join(kept).lower().split())

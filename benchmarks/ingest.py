@@ -1,8 +1,8 @@
-"""Loading a file and pushing single events on PostGIS, each beside the least that could do the job.
+"""Times loading a file and pushing single events on PostGIS, each beside a minimal baseline (the "peer").
 
 The file's peer is one COPY into a temporary table and one upsert from it into the same `events` table. It is given
 finished rows, with offsets and slugs, and checks nothing. The push's peer is a FastAPI route with no key and no checks
-that commits one INSERT on a psycopg connection of its thread's own. PostgreSQL has its default settings.
+that commits one INSERT on a per-thread psycopg connection. PostgreSQL has its default settings.
 """
 
 import argparse
@@ -72,7 +72,7 @@ def bare_app() -> FastAPI:
 
 
 def write_files(folder: Path, rows: int) -> None:
-    """The same calls three ways: finished for COPY, tidy, and as a portal exports them."""
+    """Write the same calls in three forms: ready for COPY, with our own column names, and as a portal exports them."""
     rng = np.random.default_rng(4)
     seconds = np.sort(rng.integers(1_420_000_000, 1_700_000_000, rows))
     calls = pl.DataFrame({"at": seconds, "kind": rng.integers(len(TYPES), size=rows)}).select(
@@ -91,7 +91,7 @@ def write_files(folder: Path, rows: int) -> None:
 
 
 def write_files_apart(folder: Path, rows: int) -> None:
-    """In a process of its own: a child's peak memory is never reported as less than its parent's."""
+    """Run in a fresh process, because the peak memory reported for a child is never less than its parent's."""
     subprocess.run([sys.executable, "-m", __spec__.name, "--rows", str(rows), "--write", folder], check=True)
 
 
@@ -119,7 +119,7 @@ def bare_load(url: str, path: Path) -> float:
 
 
 def empty(url: str) -> int:
-    """Returns how many events there were."""
+    """Delete all events, and return how many there were."""
     with psycopg.connect(url, autocommit=True) as connection:
         (count,) = connection.execute("SELECT count(*) FROM events").fetchone()
         connection.execute("TRUNCATE events")
@@ -151,7 +151,7 @@ def loads(stack: Stack, url: str, rows: int) -> None:
 
 
 def embedded_load(rows: int) -> None:
-    """On SQLite, whose one write lock the import shares with a client that pushes ten events a second."""
+    """Time an import on SQLite while a client competes for the write lock with ten pushes a second."""
     with tempfile.TemporaryDirectory() as folder, Stack(folder) as stack:
         add_town(stack)
         write_files_apart(stack.folder, rows)

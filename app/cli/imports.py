@@ -23,10 +23,16 @@ _BAR = 40  # characters, for the busiest hour
 @with_mapping_flags
 def import_files(
     region: RegionArgument,
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="In any format; - is standard input.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="CSV, Excel, JSON, GeoJSON and more; - is standard input.")
+    ],
     mapping: Mapping,
-    source: Annotated[str, typer.Option(help="The system they come from, or a saved source.")] = DEFAULT_SOURCE,
-    save: Annotated[bool, typer.Option("--save", help="Save how the first file was read as that source.")] = False,
+    source: Annotated[
+        str, typer.Option(help="A name for the sending system. Its saved mapping, if any, is used.")
+    ] = DEFAULT_SOURCE,
+    save: Annotated[
+        bool, typer.Option("--save", help="Save the first file's columns and formats as the mapping of --source.")
+    ] = False,
     rejects: Annotated[Path | None, typer.Option(dir_okay=False, help="Write rejected rows to this CSV file.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would be loaded, and store no event.")] = False,
     as_json: JsonFlag = False,
@@ -55,7 +61,7 @@ def import_files(
 
 
 def _on_disk(path: Path, stack: ExitStack) -> Path:
-    """A file is read more than once, which a pipe does not allow."""
+    """Copy a pipe to a temporary file, since an import reads its input more than once."""
     if path.is_file():
         return path
     copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="beatcast-"))) / "input"
@@ -90,12 +96,15 @@ def _present(report: ImportReport, as_json: bool) -> None:
 
 
 def _present_summary(summary: Summary, *, in_full: bool) -> None:
-    """No rule can tell a wrong zone for certain, so the hours are shown whenever times were converted."""
+    """Print the dates, types and hours of a dry run.
+
+    A real run prints the hours if times were converted, because no rule detects a wrong zone for certain.
+    """
     if in_full:
         print(f"Dates: {summary.first_date} to {summary.last_date}\n")
         print_table(["commonest types", "events"], summary.types.items())
         print()
     if (in_full or summary.converted) and (most := max(summary.hours)):
         rows = [(f"{hour:02}:00", count, "#" * round(_BAR * count / most)) for hour, count in enumerate(summary.hours)]
-        print_table(["local hour", "events", "(converted from another clock)" if summary.converted else ""], rows)
+        print_table(["local hour", "events", "(converted from another time zone)" if summary.converted else ""], rows)
         print()

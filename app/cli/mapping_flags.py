@@ -1,4 +1,4 @@
-"""A flag for each field of a mapping, for the commands that take one."""
+"""Generates a command-line flag for each field of a mapping."""
 
 import inspect
 from collections.abc import Callable
@@ -15,7 +15,7 @@ _METAVARS |= {"id": "COL[,COL...]", "clock_format": "FORMAT", "precision": "UNIT
 
 
 def with_mapping_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Puts the flags in place of the command's `mapping` parameter."""
+    """Decorate a command, replacing its `mapping` parameter with one flag for each field."""
 
     @wraps(command)
     def run(**arguments: Any) -> None:

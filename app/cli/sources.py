@@ -9,7 +9,7 @@ from app.cli.mapping_flags import as_flags, with_mapping_flags
 from app.ingest.mapping import Mapping
 
 commands = typer.Typer(help="Save how a sending system's records are read.", no_args_is_help=True)
-Name = Annotated[str, typer.Argument(help="What the system gives as ?source= or --source.")]
+Name = Annotated[str, typer.Argument(help="The source's name, as given in ?source= or --source.")]
 
 
 @commands.command()
@@ -37,7 +37,7 @@ def list_all(region: RegionArgument, as_json: JsonFlag = False) -> None:
 
 @commands.command()
 def remove(region: RegionArgument, name: Name) -> None:
-    """Forget a source's mapping. Its events stay."""
+    """Delete a source's saved mapping. Its events are kept."""
     from app.services.events.sources import delete_source
 
     with opened_store() as ctx:
@@ -46,9 +46,11 @@ def remove(region: RegionArgument, name: Name) -> None:
 
 @commands.command()
 def erase(
-    region: RegionArgument, name: Name, yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False
+    region: RegionArgument,
+    name: Name,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask for confirmation.")] = False,
 ) -> None:
-    """Erase all of a source's events, to load them afresh. Its mapping and past forecasts stay."""
+    """Erase all of a source's events, so that they can be loaded again. Its mapping and past forecasts are kept."""
     from app.services.events.sources import erase_source_events
 
     if not yes:

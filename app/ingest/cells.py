@@ -1,4 +1,4 @@
-"""Single values. Every format's values become text first, so that all formats are read by the same rules."""
+"""Parses single cell values. Every format's values become text first, so that the same rules apply to all."""
 
 import math
 import re
@@ -41,23 +41,30 @@ def is_null(text: str) -> bool:
 
 
 def filled(texts: Iterable[str]) -> list[str]:
+    """Return the values that are not null, stripped of spaces."""
     return [text.strip() for text in texts if not is_null(text)]
 
 
 def mostly(texts: list[str], test: Callable[[str], object]) -> bool:
-    """Whether more than half pass, judged on a spread of at most 200. None at all is not most."""
+    """Return whether more than half of an even sample of at most 200 values pass the test. False if there are none."""
     tried = texts[:: len(texts) // 200 + 1]
     return 2 * sum(1 for text in tried if test(text)) > len(tried)
 
 
 def decimal_mark(texts: Iterable[str]) -> str | None:
-    """Told by the values that can be read in only one way: 683,983 cannot, but 7,639,201 and 38,63 can."""
+    """Return "point" or "comma" by a vote of the unambiguous values, or None for a tie.
+
+    683,983 is ambiguous and has no vote; 7,639,201 votes for a point and 38,63 for a comma.
+    """
     votes = sum(bool(_COMMA_DECIMAL.search(text)) - bool(_POINT_DECIMAL.search(text)) for text in texts)
     return None if not votes else "comma" if votes > 0 else "point"
 
 
 def number(text: str, decimal_comma: bool = False) -> float:
-    """NaN if it is none. Takes grouped digits, any minus sign, hemispheres, and degrees with minutes and seconds."""
+    """Parse a number, or return NaN.
+
+    Accepts thousands separators, any minus sign, hemisphere letters, and degrees with minutes and seconds.
+    """
     try:
         if not decimal_comma:
             return float(text)

@@ -1,4 +1,4 @@
-"""What column names say. They are compared without case, accents, spaces or punctuation."""
+"""Matches column names, ignoring case, accents, spaces and punctuation."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -49,21 +49,25 @@ def _key(name: str) -> str:
 
 
 def key(name: str) -> str:
+    """Return the name as it is compared: `Call Type` becomes `calltype`."""
     return _key(name[:200])
 
 
 def bare_key(name: str) -> str:
-    """Without a unit or a remark in brackets, or the path to a nested member."""
+    """Return the name's key without a bracketed unit or remark, and without the path to a nested member."""
     return key(re.sub(r"[(\[\uff08].*", "", name[:200]).rpartition(".")[2]) or key(name)
 
 
 def is_in_list(name: str) -> bool:
-    """As `Units.0.Type` is: it is about one of a record's units or callers, and seldom about the record."""
+    """Return whether the column comes from a nested list, as `Units.0.Type` does.
+
+    Such a column describes one of the record's units or callers, and seldom the record itself.
+    """
     return bool(re.search(r"\.\d\.", name[:200]))
 
 
 def axis_pairs(header: Sequence[str]) -> list[tuple[int, int, str]]:
-    """Columns whose names differ only as x differs from y, and what the names have in common."""
+    """Find coordinate pairs such as `GeoX` and `GeoY`. Returns their two indices and the rest of the name (`geo`)."""
     keys = {key(name): index for index, name in reversed(list(enumerate(header)))}
     pairs: dict[tuple[int, int], str] = {}
     for first, second in _AXES:
@@ -76,7 +80,7 @@ def axis_pairs(header: Sequence[str]) -> list[tuple[int, int, str]]:
 
 
 def roles_named(cells: Sequence[str]) -> int:
-    """For how many of time, type and place a row has a name."""
+    """Count how many of time, type and place (0 to 3) the cells would name if they were a header."""
     names = [cell for cell in cells if len(cell.strip()) <= 60 and not cell.strip()[:1].isdigit()]
     keys = [key(name) for name in names]
     place = bool(axis_pairs(names)) or any(map(_PLACE_NAME.search, keys))
@@ -101,10 +105,11 @@ def listed(names: Iterable[str]) -> str:
 
 
 def flag(name: str, value: str) -> str:
-    """A flag as it would be typed in a shell."""
+    """Format a flag and its value as they would be typed in a shell."""
     return f"--{name} {value}" if re.fullmatch(r"[\w.,:/@-]{1,200}", value) else f"--{name} {value[:200]!r}"
 
 
 def unclear(what: str, field: str, flags: Sequence[str], hint: str = "") -> InvalidInput:
+    """Build the error that asks the user to choose among several columns."""
     choices = " or ".join(flags[:20])
     return InvalidInput(f"It is not clear which column holds the {what}. Choose with {choices}.{hint}", field=field)

@@ -1,4 +1,4 @@
-"""Which columns hold the id and the yes/no marks."""
+"""Chooses the id columns and the yes/no columns (cancelled, officer-initiated and reversal)."""
 
 import re
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ def id_columns(header: list[str], stated: str | None) -> tuple[int, ...]:
 
 
 def optional_column(header: list[str], stated: str | None, field: str, usual: str) -> int | None:
-    """The one that the user names, or else the one whose whole name matches `usual`."""
+    """Return the index of the column that the user stated, or else of one whose key matches the pattern `usual`."""
     if stated is not None:
         return None if stated == NO_COLUMN else column_names.require(header, stated, field)
     # `_id` and `:id` are a portal's row numbers, which the next export gives to other rows.
@@ -34,12 +34,12 @@ def optional_column(header: list[str], stated: str | None, field: str, usual: st
 
 @dataclass(frozen=True)
 class Mark:
-    """A yes or no in each row."""
+    """A column that gives a yes or no for each row."""
 
     column: int
     name: str
-    values: frozenset[str] | None = None  # those that mean yes, if the user lists them
-    signed: bool = False  # a count, where only a negative one means yes
+    values: frozenset[str] | None = None  # the values that mean yes, if the user lists them
+    signed: bool = False  # the column holds counts, and a negative count means yes
 
     def read(self, row: Cells) -> bool:
         text = row[self.column].strip().lower()
@@ -57,6 +57,7 @@ class Mark:
 
 
 def choose_mark(table: Table, stated: str | None, field: str) -> Mark | None:
+    """Find the yes/no column for a mapping field. `stated` is COLUMN, COLUMN=VALUE,VALUE, "none" or None."""
     name, values = stated, None
     if stated and "=" in stated and stated not in table.header:
         name, _, listed = stated.partition("=")
@@ -71,7 +72,7 @@ def choose_mark(table: Table, stated: str | None, field: str) -> Mark | None:
 
 
 def passed_over_marks(table: Table, mapping: Mapping) -> list[str]:
-    """The fields for which a column has the usual name, but values that rule it out."""
+    """List the yes/no fields whose usual column is present but was ruled out by its values."""
     index = optional_column(table.header, None, "reversal", _MARK_NAMES["reversal"].pattern)
     has_values = index is not None and filled(table.column(index))
     return ["reversal"] if has_values and not choose_mark(table, mapping.reversal, "reversal") else []

@@ -1,4 +1,7 @@
-"""EIDO documents as changes to events. A document may leave out what has not changed, and may retire other ids."""
+"""Applies Emergency Incident Data Object (EIDO) documents as changes to events.
+
+A document may leave out what has not changed, and may cancel other incidents that were merged into its own.
+"""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
@@ -23,7 +26,7 @@ def holds_eido(table: Table) -> bool:
 
 
 def eido_mapping(mapping: Mapping) -> Mapping:
-    """The standard says what each field means, so a source's own columns and formats do not apply."""
+    """Return the fixed mapping for EIDO documents. Only the time zone settings are taken from the source's mapping."""
     zone = mapping.model_dump(include={"timezone", "ignore_offsets"})
     return Mapping(time="occurred_at", type="type", x="lon", y="lat", id="id", precision="time", **zone)
 
@@ -34,12 +37,15 @@ class EidoChecker(Checker):
     _known: set[Identity] = field(default_factory=set, init=False)
 
     def check(self, header: list[str], rows: list[Row], first: int) -> Batch:
-        """What a document leaves out gets a stand-in for the usual checks, and is then marked as unknown."""
+        """Validate documents and turn them into amendments.
+
+        A missing type or position gets a temporary value so that the usual checks pass, and is then marked as unknown.
+        """
         records = [dict(zip(header, row, strict=True)) if isinstance(row, list) else {} for row in rows]
         point = self.territory.outline.representative_point()
-        stand_ins = {"type": "unknown", "lon": str(point.x), "lat": str(point.y)}
+        temporary = {"type": "unknown", "lon": str(point.x), "lat": str(point.y)}
         filled: list[Row] = [
-            [stand_ins.get(name, text) if is_null(text) else text for name, text in record.items()]
+            [temporary.get(name, text) if is_null(text) else text for name, text in record.items()]
             if record.get(eido.STATUS)
             else row
             for row, record in zip(rows, records, strict=True)
@@ -67,14 +73,14 @@ class EidoChecker(Checker):
                 failed[number] = Rejection(number, "no_location", _NO_LOCATION)
             else:
                 failed[number] = Rejection(number, "no_incident", _NO_INCIDENT)
-        # A new event is inserted from the first of its versions, so that one must be whole.
+        # A new event is inserted from its first version in the batch, so complete versions must come first.
         events.sort(key=lambda event: not _can_be_first(event))
         rejections = [(failed[number], _cells(rows[number - first])) for number in sorted(failed)]
         return Batch(events, rejections, retirements)
 
 
 def _changes(event: Event, record: dict[str, str]) -> list[Event]:
-    """To the document's own incident, and then to those that were merged into it."""
+    """Return the change to the document's own incident, followed by a cancellation of each one merged into it."""
     if not (status := record[eido.STATUS]):  # a plain event among the documents
         return [event]
     if status not in _CLASSES:
@@ -86,14 +92,17 @@ def _changes(event: Event, record: dict[str, str]) -> list[Event]:
     retired = [checked_id(other) for other in record[eido.RETIRES].splitlines()]
     merged = [Retirement(*event._replace(id=other, cancelled=True)) for other in retired if other]
     if not event.type and (event.lon, event.lat) == NOWHERE and status == eido.UNCHANGED:
-        event = event._replace(updated_at=None)  # it says too little to outrank a late document that says more
+        event = event._replace(updated_at=None)  # so that an older, fuller document that arrives late still wins
     if event.id.startswith(DERIVED) and not event.type:
         raise Rejected("no_incident", _NO_INCIDENT)
     return [_CLASSES[status](*event._replace(cancelled=status in (eido.CANCELLED, eido.RETIRED))), *merged]
 
 
 def _can_be_first(event: Event) -> bool:
-    """A cancellation is kept even with no position, so that it still holds when the document that it follows comes."""
+    """Return whether this version is complete enough to store when the event is not yet known.
+
+    A cancellation needs no position, so that it still applies if the original document arrives after it.
+    """
     return bool(event.type) and (event.cancelled or (event.lon, event.lat) != NOWHERE)
 
 

@@ -1,4 +1,4 @@
-"""Rows in, checked events and rejections out."""
+"""Applies a plan to a table's rows, and yields validated events and rejections."""
 
 import hashlib
 import re
@@ -29,7 +29,7 @@ _UNPRINTABLE = re.compile(r"[\x00-\x08\x0e-\x1f\x7f\ud800-\udfff]")
 _NUMBER_AS_ID = re.compile(r"(\d+)\.0+|\d(?:[.,]\d+)?[eE]\+\d+")
 _new_event = tuple.__new__  # builds a named tuple without the cost of its Python constructor
 
-# Gives each key's place among the equal keys that it has been given so far, counting from 1.
+# Numbers repeated keys: returns 1 for a key's first occurrence, 2 for its second, and so on across calls.
 Tally = Callable[[list[int]], list[int]]
 
 
@@ -37,12 +37,12 @@ Tally = Callable[[list[int]], list[int]]
 class Batch:
     events: list[Event]
     rejections: list[tuple[Rejection, Cells]]
-    retirements: Sequence[Event] = ()  # further changes that its records make, which are not counted as records
+    retirements: Sequence[Event] = ()  # cancellations of merged incidents; not counted in the report
 
 
 @dataclass
 class Checker:
-    """For one table."""
+    """Validates the rows of one table, in batches."""
 
     plan: Plan
     territory: Territory
@@ -50,7 +50,7 @@ class Checker:
     source: str
     tally: Tally
     ends_dropped: int = 0
-    faults: Counter[str] = field(default_factory=Counter, init=False)  # why points missed the region
+    faults: Counter[str] = field(default_factory=Counter, init=False)  # rows outside the region, by likely cause
     _any_inside: bool = field(default=False, init=False)
 
     def batches(self, table: Table) -> Iterator[Batch]:
@@ -60,6 +60,7 @@ class Checker:
             first += len(rows)
 
     def check(self, header: list[str], rows: list[Row], first: int) -> Batch:
+        """Validate one batch. `first` is the number of its first row, for error messages."""
         rejections: list[tuple[Rejection, Cells]] = []
         parsed, points = [], []
         place, latest = self.plan.place, self.now + CLOCK_SKEW
@@ -95,7 +96,10 @@ class Checker:
         return Batch(events, sorted(rejections, key=lambda pair: pair[0].row))
 
     def _advice(self, x: Floats, y: Floats) -> list[str]:
-        """For each point outside. A flag would spoil the good rows, so one is named only while there are none."""
+        """Return a hint for each point outside the region.
+
+        A flag such as --swap-axes would break the good rows, so one is suggested only while no row has been accepted.
+        """
         place = self.plan.place
         faults = row_faults(place, self.territory, x, y)
         self.faults.update(filter(None, faults))
@@ -104,7 +108,7 @@ class Checker:
         return [f" {fault} in this record." if fault else "" for fault in faults]
 
     def _fields(self, row: Cells, latest: datetime) -> tuple[type[Event], tuple[Any, ...], tuple[Any, ...]]:
-        """The event's class, and its fields before and after the position."""
+        """Return the event's class, its fields that precede the position, and those that follow it."""
         plan = self.plan
         at, precision, is_range = plan.time.read_start(row)
         if at > latest:
@@ -131,6 +135,7 @@ class Checker:
     def _until(
         self, row: Cells, at: datetime, precision: Precision, is_range: bool, latest: datetime
     ) -> datetime | None:
+        """Return the end of the row's time range, or None if it has none or a bad end is dropped."""
         plan = self.plan
         if plan.until and not plan.until.columns.is_blank(row, plan.time.columns):
             reader = plan.until
@@ -142,7 +147,7 @@ class Checker:
             until, own_precision = reader.read_end(row) if reader is plan.time else reader.read(row)
             if until < at and reader is plan.until and reader.columns.date == plan.time.columns.date:
                 until = (until.astimezone(reader.zone) + timedelta(days=1)).astimezone(at.tzinfo)  # after midnight
-            if precision == "time" and own_precision == "day":  # some time that day, but no later than now
+            if precision == "time" and own_precision == "day":  # an end with only a date means the end of that day
                 until = (until.astimezone(reader.region_zone) + timedelta(days=1, seconds=-1)).astimezone(at.tzinfo)
             if until < at:
                 raise Rejected("bad_time", f"{reader.label} is before {self.plan.time.label}.")
@@ -156,21 +161,22 @@ class Checker:
         return until
 
     def _derive_ids(self, events: list[Event]) -> None:
-        """The nth of identical records gets the same id in any file: all count, and none is added twice.
+        """Give each event that has no id one made from its content and its number among identical rows.
 
-        The nth of identical reversals gets that id too, and so withdraws that record.
+        The nth of identical rows gets the same id in any file, so all of them count and reloading adds nothing. The nth
+        of identical reversals gets that id too, and so withdraws that row.
         """
         positions, stems, keys = [], [], []
         for position, event in enumerate(events):
             if not event.id:
                 seconds = int(event.occurred_at.timestamp())
-                # To a millionth of a degree. The odd half keeps round numbers away from where the result steps.
+                # Round to a millionth of a degree. The offset is not 0.5, so that round numbers never fall on a tie.
                 lon, lat = floor(event.lon * 1e6 + 0.4937), floor(event.lat * 1e6 + 0.4937)
                 content = f"{event.source}|{seconds}|{event.crime_type}|{lon}|{lat}"
                 digest = hashlib.blake2b(content.encode(), digest_size=8).hexdigest()
                 positions.append(position)
                 stems.append(f"{DERIVED}{seconds:x}-{digest}")
-                # The day leads, so that a file in order of time touches little of a tally that is on disk.
+                # The day is in the high bits, so that a file sorted by time touches few pages of an on-disk counter.
                 keys.append((seconds // 86_400 % 2**15) << 48 | int(digest[:12], 16) ^ (type(event) is Reversal))
         if keys:
             for position, stem, ordinal in zip(positions, stems, self.tally(keys), strict=True):
@@ -195,13 +201,14 @@ def checked_id(text: str) -> str:
 
 
 def _joined_id(row: Cells, columns: tuple[int, ...]) -> str:
-    """Blank if any part is: the rest might be shared by events that have nothing else in common."""
+    """Join the parts of a composite id. Returns "" if any is blank, since the rest may not be unique."""
     parts = [checked_id(row[index]).replace("\\", "\\\\").replace("|", "\\|") for index in columns]
     return _text("|".join(parts), "id") if all(parts) else ""
 
 
 @lru_cache(maxsize=4096)
 def _type(text: str, default: str | None) -> tuple[str, str]:
+    """Return the type's label and slug, using the default if the text is blank."""
     for candidate in (text, default or ""):
         label = unicodedata.normalize("NFC", " ".join(_text(candidate, "type").split()))
         if len(crime_type := slug(label)) > 2 * MAX_TEXT:

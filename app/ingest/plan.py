@@ -1,4 +1,4 @@
-"""How one table is to be read: what the user says, and the rest worked out from its header and sample."""
+"""Decides how to read one table, from the user's mapping and from the table's header and sample rows."""
 
 import re
 from dataclasses import dataclass, replace
@@ -25,6 +25,8 @@ _UPDATED = r"(date|time)?(last)?(updated?|modified|edited)(at|on|date|time|datet
 
 @dataclass(frozen=True)
 class Plan:
+    """The reader or column index for each field of an event."""
+
     time: TimeReader
     place: PlaceReader
     type: int | None
@@ -54,7 +56,7 @@ class Plan:
         return replace(self, time=replace(self.time, order=order), until=until, updated=updated)
 
     def as_mapping(self, header: list[str], stated: Mapping, encoding: str | None = None) -> dict[str, Any]:
-        """All that was chosen, such that a saved source would choose the same."""
+        """Return every choice as mapping options, so that a source saved with them is read the same way."""
         place = dict(zip(("x", "y") if self.place.columns[1:] else ("location",), self.place.columns, strict=True))
         marks = {"cancelled": self.cancelled, "officer_initiated": self.officer_initiated, "reversal": self.reversal}
         chosen: dict[str, Any] = {"time": self.time.label}
@@ -84,7 +86,7 @@ class Plan:
 def make_plan(
     table: Table, mapping: Mapping, territory: Territory, zone: ZoneInfo, history: History = no_history
 ) -> Plan:
-    """Raises InvalidInput, naming the flag to give, where the choice is not clear."""
+    """Choose the columns and formats. Raises InvalidInput, naming the flag to give, if a choice is ambiguous."""
     header = table.header
 
     def reader(columns: TimeColumns, position: int) -> TimeReader:
@@ -107,7 +109,7 @@ def make_plan(
             return None if (index := column_names.find(header, own_name)) is None else TimeColumns((index,))
         return None if stated == NO_COLUMN else time_columns.named_time(table, stated, field)
 
-    tidy = column_names.find(header, "occurred_at") is not None  # the product's own names, which need no guessing
+    tidy = column_names.find(header, "occurred_at") is not None  # Beatcast's own column names need no guessing
     if mapping.time or tidy:
         time = time_columns.named_time(table, mapping.time or "occurred_at", "time")
     else:
@@ -119,13 +121,13 @@ def make_plan(
         taken = {*time.date, *time.clock, *place.columns}
         kind = choose_type(table, taken, has_default=bool(mapping.default_type), history=history)
     event_id = id_columns(header, mapping.id)
-    # An id that came later would make new events of the rows that are known by their content.
+    # Save "no id": if a later file brought an id column, rows already stored by content would be stored again.
     unused = [*passed_over_marks(table, mapping), *([] if event_id or tidy else ["id"])]
 
     until = optional_time(mapping.until, "until", "occurred_until")
     guessed = None if until or mapping.until else time_columns.range_end(table, time)
     if guessed and re.search("call|dispatch|unit", column_names.key(time_columns.label(header, guessed))):
-        guessed = None  # when the call was closed, which is not when the event may have happened
+        guessed = None  # this is when the call was closed, not the end of the time of occurrence
     until = None if until == time else until or guessed
     updated = optional_time(mapping.updated, "updated", "updated_at")
     index = optional_column(header, None, "updated", _UPDATED)
@@ -155,7 +157,10 @@ def make_plan(
 
 
 def add_absent_columns(table: Table, saved: Mapping) -> None:
-    """JSON leaves out a member that has no value, so a source's optional fields may be in no record of a batch."""
+    """Add blank columns for the saved source's optional fields that no record of this batch has.
+
+    JSON usually omits a member that has no value, so its absence is not an error.
+    """
     header = table.header
 
     def split(text: str | None) -> list[str]:
@@ -173,11 +178,12 @@ def add_absent_columns(table: Table, saved: Mapping) -> None:
 
 
 def _nth(listed: str | None, position: int) -> str | None:
+    """Return the item at this position of a comma-separated list, or its last item if it is shorter."""
     return listed.split(",")[: position + 1][-1] if listed else None
 
 
 def _listed(values: list[Any]) -> str | None:
-    """The shortest list from which `_nth` gives each of these that is not None."""
+    """Join values into the shortest comma-separated list from which `_nth` recovers each that is set."""
     known = [str(value) for value in values if value]
     if len(set(known)) < 2:
         return known[0] if known else None

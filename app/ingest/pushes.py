@@ -1,4 +1,4 @@
-"""A request's records. Unlike a file, a request is never refused as a whole for what some records hold."""
+"""Reads the records of a pushed request. Unlike a file, it is never refused as a whole because of some records."""
 
 import io
 from collections.abc import Iterable, Iterator
@@ -45,7 +45,7 @@ def read_body(body: bytes, max_records: int, mapping: Mapping | None = None) -> 
 def plan_push(
     table: Table, mapping: Mapping, territory: Territory, zone: ZoneInfo, today: date, history: History = no_history
 ) -> Plan:
-    """Raises InvalidInput if no record can be read; `unreadable` then accounts for each."""
+    """Make the plan for a request. Raises InvalidInput if no record can be read; see `unreadable`."""
     if _OWN_NAMES <= set(table.header) <= _OWN_NAMES | _OPTIONAL_NAMES and not mapping.model_fields_set:
         plan = _plan_by_names(tuple(table.header), territory, zone)
     else:
@@ -56,10 +56,10 @@ def plan_push(
         evidence = OrderEvidence()
         for reader in plan.time_readers:
             Survey(reader, evidence).see(table.sample)
-        with suppress(InvalidInput):  # with no order, just the dates that depend on one are rejected
+        with suppress(InvalidInput):  # with no order, only the ambiguous dates are rejected
             plan = plan.with_order(evidence.decide(today))
     if plan.time.rule is None:
-        # A request never sets the precision, or its records would be read by the company that they keep.
+        # Precision is never inferred from a request, or a record's reading would depend on its batch.
         if history is not no_history and _may_be_coarser(table, plan.time):
             plan = replace(plan, time=replace(plan.time, rule=stored_precision(history)))
         table.warnings += _placeholder_warnings(table, plan.time)
@@ -67,6 +67,7 @@ def plan_push(
 
 
 def unreadable(table: Table, error: InvalidInput) -> Iterator[Rejection]:
+    """Yield a rejection for every record of a request for which no plan could be made."""
     rows = (row for chunk in table.chunks() for row in chunk)
     for number, row in enumerate(rows, start=1):
         if isinstance(row, tuple):
@@ -86,7 +87,10 @@ def _coarsest(reader: TimeReader) -> TimeReader:
 
 
 def _may_be_coarser(table: Table, reader: TimeReader) -> bool:
-    """Whether any time is a midnight or a first of the month. Few are, so few requests need the source's history."""
+    """Return whether any time is a midnight or the first of a month, and so might stand for a date or a month.
+
+    Few are, so few requests need to look up the source's stored events.
+    """
     coarsest = _coarsest(reader)
     for row in (row for chunk in table.chunks() for row in chunk if isinstance(row, list)):
         with suppress(Rejected, ValueError):
@@ -99,6 +103,7 @@ def _may_be_coarser(table: Table, reader: TimeReader) -> bool:
 
 
 def _placeholder_warnings(table: Table, reader: TimeReader) -> list[str]:
+    """Warn if every time in a request has the same time of day."""
     if table.count < ENOUGH_TIMES:
         return []
     (survey := Survey(reader)).see(table.sample[:3])

@@ -1,4 +1,4 @@
-"""What an import held, and signs that it was read rightly but is wrong: pile-ups, gaps, and a clock that is off."""
+"""Summarises an import, and warns of data that parses but is probably wrong: default points, gaps and time zones."""
 
 import math
 from collections import Counter
@@ -23,7 +23,7 @@ _PILE_SHARE, _PILE_COUNT, _PILE_RATIO = 0.02, 20, 3
 _PILES_SHARE, _PILES_EACH, _MAX_PILES, _PILES_LISTED = 0.1, 4, 100, 20
 _KEYS_KEPT = 2000
 _TYPES_SHOWN = 10
-_MISSING = 15  # so many events are expected in a gap before it is told: by chance, once in three million
+_MISSING = 15  # expected events in a gap before it is reported; Poisson P(0) is then 3e-7
 _UNPLACED = ("no_location", "zero_location", "bad_location", "outside_region")
 _ENOUGH_UNPLACED, _BY_CHANCE = 5, 1e-3
 
@@ -33,7 +33,7 @@ Key = TypeVar("Key")
 
 class QualityChecks:
     def __init__(self, zone: ZoneInfo, excluded: shapely.Geometry | None = None) -> None:
-        """Piles in the `excluded` ground have been dealt with, and are not told."""
+        """`excluded` is the union of the region's exclusion zones. Default points inside it are not reported."""
         self._zone, self._excluded = zone, excluded
         self._count = 0
         self._points: Counter[Point] = Counter()
@@ -47,7 +47,7 @@ class QualityChecks:
         self.timed_repeats = 0  # how many of those repeats have a time of day
 
     def see(self, events: Sequence[Event], written_offset: timedelta | None = None) -> None:
-        """`written_offset` is that of the clock that their times were written in, unless it is the region's."""
+        """Add a batch of accepted events. `written_offset` is their times' UTC offset in the file, or None if local."""
         if not events:
             return
         _, _, times, _, precisions, types, _, lons, lats, *_ = zip(*events, strict=True)
@@ -74,6 +74,7 @@ class QualityChecks:
         self._repeats.update((lons[n], lats[n]) for n in repeats[timed[repeats]].tolist())
 
     def see_rejected(self, rejections: Iterable[tuple[Rejection, Cells]], reader: TimeReader) -> None:
+        """Count by day the rows that were rejected for their position."""
         for rejection, cells in rejections:
             if rejection.reason in _UNPLACED:
                 with suppress(Rejected):
@@ -88,7 +89,7 @@ class QualityChecks:
 
     def warnings(self) -> list[str]:
         return [
-            *self._pile_ups(),
+            *self._default_points(),
             *_gaps(self._days + self._unplaced if self._days else self._days, 28, _day),
             *_gaps(self._months, 1, lambda month: str(np.datetime64(month, "M"))),
             *_lost_positions(self._all_days(), self._unplaced),
@@ -101,8 +102,8 @@ class QualityChecks:
         }
         return self._days + Counter(firsts)
 
-    def _pile_ups(self) -> list[str]:
-        """A point that stands far above the sixth busiest, or any number of them that stand far above all others."""
+    def _default_points(self) -> list[str]:
+        """Warn of likely default points: any far busier than the sixth busiest, or a group far busier than the rest."""
         merge_into = _representatives(self._points)
         totals = _merged(self._points, merge_into)
         busiest = (totals - _merged(self._repeats, merge_into)).most_common(_MAX_PILES + 1)
@@ -149,6 +150,7 @@ def _merged(counts: Counter[Point], merge_into: dict[Point, Point]) -> Counter[P
 
 
 def _pruned(counts: Counter[Key]) -> Counter[Key]:
+    """Keep only the most common keys once there are many, to bound memory."""
     return Counter(dict(counts.most_common(_KEYS_KEPT))) if len(counts) > 10 * _KEYS_KEPT else counts
 
 
@@ -157,7 +159,7 @@ def _day(number: int) -> str:
 
 
 def _lost_positions(placed: Counter[int], unplaced: Counter[int]) -> list[str]:
-    """The run of days in which nine rows in ten have no usable position, if chance cannot explain it."""
+    """Warn of a run of days in which nine rows in ten have no usable position, unless chance could explain it."""
     days = sorted(placed.keys() | unplaced.keys())
     best, score, start = (0, 0, 0), 0, 0
     for end, day in enumerate(days):  # Kadane's algorithm for the run with the largest sum
@@ -173,19 +175,19 @@ def _lost_positions(placed: Counter[int], unplaced: Counter[int]) -> list[str]:
         return []
     when = f"From {_day(run[0])} on" if run[-1] == days[-1] else f"From {_day(run[0])} to {_day(run[-1])}"
     return [
-        f"{when}, positions are missing or unusable: {lost:,} of {lost + kept:,} rows, against few at other times. "
-        "Forecasts will take those days for quiet. If the positions moved to other columns, load those rows with "
+        f"{when}, positions are missing or unusable: {lost:,} of {lost + kept:,} rows, but few at other times. "
+        "Forecasts will treat those days as quiet. If the positions moved to other columns, load those rows with "
         "--x and --y."
     ]
 
 
 def _gaps(counts: Counter[int], window: int, name: Callable[[int], str]) -> list[str]:
-    """Runs of empty days or months, where those on both sides say that there should have been many events."""
+    """Warn of runs of empty days or months in which the rate on both sides predicts many events."""
     found = []
     for before, after in pairwise(sorted(counts)):
         if empty := after - before - 1:
             sides = ([counts[edge + step * n] for n in range(window)] for edge, step in ((before, -1), (after, 1)))
-            # One busy day among empty ones is no rate.
+            # A side counts only if enough of its days have events: one busy day does not give a rate.
             rate = min(sum(side) / window if 2 * sum(map(bool, side)) > min(window, 6) else 0 for side in sides)
             if rate * empty >= _MISSING:
                 found.append((empty, before + 1, after - 1))

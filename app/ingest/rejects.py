@@ -1,4 +1,4 @@
-"""Rejected rows as a CSV file that can be mended and loaded again."""
+"""Writes rejected rows to a CSV file that can be corrected and loaded again."""
 
 import csv
 from collections.abc import Iterable

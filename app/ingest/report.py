@@ -1,4 +1,4 @@
-"""The account of an ingest: received = created + updated + unchanged + rejected."""
+"""The report of a push or an import, in which received = created + updated + unchanged + rejected."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,13 +9,13 @@ MAX_LISTED_ERRORS = 1000
 
 @dataclass(frozen=True)
 class Rejection:
-    row: int  # counted from 1, over the records alone
+    row: int  # counted from 1, not counting the header or empty rows
     reason: str
     message: str
 
 
 class Rejected(Exception):
-    """One record cannot be used. It never stops the others."""
+    """Raised when one record cannot be used. The other records are still loaded."""
 
     def __init__(self, reason: str, message: str) -> None:
         self.reason, self.message = reason, message
@@ -50,18 +50,18 @@ class IngestReport:
 class FileReading:
     name: str
     rows: int
-    mapping: dict[str, Any]  # how it was read, in the terms of a saved source
+    mapping: dict[str, Any]  # the mapping options that it was read with
 
 
 @dataclass(frozen=True)
 class Summary:
-    """Of the accepted rows, on the region's clock."""
+    """The dates, types and hours of the accepted rows, in the region's local time."""
 
     first_date: str
     last_date: str
-    types: dict[str, int]  # the commonest
-    hours: list[int]  # from 00 to 23, of the events that have a time of day
-    converted: bool  # whether times were written on another clock
+    types: dict[str, int]  # counts of the most common types
+    hours: list[int]  # counts for hours 0 to 23, of the events that have a time of day
+    converted: bool  # whether the times were converted from another time zone
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""Rows that share a number: many rows for one incident, and one id for many offences."""
+"""Warns of rows that share a number: many rows for one incident, or one id for several offences."""
 
 import re
 import zlib
@@ -15,9 +15,9 @@ from app.ingest.report import Rejected
 from app.ingest.table import Cells, Table
 from app.ingest.times.columns import holds_dates
 
-_ROWS_KEPT = 100_000  # of a larger file, a share of the ids is followed and the counts are estimates
+_ROWS_KEPT = 100_000  # in a larger file only a sample of the ids is tracked, and the counts are estimates
 _MAX_CANDIDATES = 4
-_MANY_REPEATS, _MANY_OF_ONE = 0.1, 10  # a share of all rows; a count for one incident
+_MANY_REPEATS, _MANY_OF_ONE = 0.1, 10  # warn at this share of all rows, or this many rows for one incident
 MANY_UNNUMBERED = 0.25  # a share of all rows; higher, because nothing shows that these repeats are one incident
 _NUMBER = re.compile(r"(?![-+]?\d+[.,]\d+$)(?=.*\d)([A-Za-z]{1,5} )?[\w#{}/:.-]+")
 _NAMED = re.compile(
@@ -33,7 +33,7 @@ class _Row(NamedTuple):
 
 
 def incident_columns(table: Table, plan: Plan) -> list[int]:
-    """The columns that may number incidents, the likeliest first. Needs the table's sample."""
+    """Return the columns that may hold incident numbers, most likely first, judged on the table's sample."""
     used = {plan.type, *plan.id_columns, *plan.place.columns, *plan.time.columns.date, *plan.time.columns.clock}
     used.update(index for x, y, _ in column_names.axis_pairs(table.header) for index in (x, y))
     found = []
@@ -49,7 +49,7 @@ def incident_columns(table: Table, plan: Plan) -> list[int]:
 
 
 def repeated_incidents(table: Table, plan: Plan, candidates: list[int]) -> list[str]:
-    """Exports give a row to each victim, vehicle or unit. A few repeats are usual, and are not told."""
+    """Warn if the export seems to have a row for each victim, vehicle or unit. A few repeats are normal."""
     for index in candidates:
         groups, scale = _groups(table, plan, (index,))
         repeats = [len(rows) - len({row[:3] for row in rows}) for rows in groups]
@@ -84,7 +84,7 @@ def repeated_rows(table: Table, plan: Plan) -> list[str]:
 
 
 def overwritten_rows(table: Table, plan: Plan) -> list[str]:
-    """Of the rows with one id the last is kept, which is wrong unless they are versions of one event."""
+    """Warn if rows that share an id look like different events, since only the last of them is kept."""
     groups, scale = _groups(table, plan, plan.id_columns)
     other_types: Counter[str] = Counter()
     other_events = 0
@@ -110,16 +110,16 @@ def overwritten_rows(table: Table, plan: Plan) -> list[str]:
 
 
 def _groups(table: Table, plan: Plan, columns: tuple[int, ...]) -> tuple[list[list[_Row]], int]:
-    """The rows of each value of the columns, and how many values each of them stands for."""
+    """Group the rows by their values in these columns. Also returns n, where one group in n was sampled."""
     scale = table.count // _ROWS_KEPT + 1
     groups: dict[str, list[_Row]] = defaultdict(list)
     for chunk in table.chunks():
         for row in chunk:
             if isinstance(row, list):
                 value = "|".join([row[index].strip() for index in columns])
-                followed = not zlib.crc32(value.encode(errors="replace")) % scale
-                if followed and not any(is_null(row[index]) for index in columns) and not _withdraws(plan, row):
-                    groups[value].append(_essence(plan, row))
+                sampled = not zlib.crc32(value.encode(errors="replace")) % scale
+                if sampled and not any(is_null(row[index]) for index in columns) and not _withdraws(plan, row):
+                    groups[value].append(_key_fields(plan, row))
     return list(groups.values()), scale
 
 
@@ -129,7 +129,7 @@ def _withdraws(plan: Plan, row: Cells) -> bool:
     return False
 
 
-def _essence(plan: Plan, row: Cells) -> _Row:
+def _key_fields(plan: Plan, row: Cells) -> _Row:
     return _Row(
         plan.time.columns.text(row),
         tuple(row[index].strip() for index in plan.place.columns),

@@ -1,4 +1,4 @@
-"""Reading whole files and deciding how to take each, before a single event is stored."""
+"""Reads whole files and makes a plan for each table, before any event is stored."""
 
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -36,18 +36,20 @@ from app.ingest.times.zones import check_zone, written_offset
 from app.ingest.type_column import holds_ids
 from app.spatial.territory import Territory
 
-_TELL_EVERY = 20_000  # rows
+_PROGRESS_EVERY = 20_000  # rows
 _PLACEHOLDER_HINT = " If they are true times, give --precision time. Use --save, so that smaller files are read alike."
 
 
 @dataclass
 class Staged:
+    """A table that has been read to its end, with its plan."""
+
     table: Table
     plan: Plan
     own_dates: OrderEvidence
-    other_dates: OrderEvidence  # in the columns that are not read
-    incident_columns: list[int] = field(default_factory=list)  # that may number the incidents, if the user names no id
-    written_offset: timedelta | None = None  # of the clock that the times are written in, unless it is the region's
+    other_dates: OrderEvidence  # from the date columns that the plan does not use
+    incident_columns: list[int] = field(default_factory=list)  # possible incident numbers, if the user names no id
+    written_offset: timedelta | None = None  # the times' UTC offset in the file, or None if they are local
 
 
 @contextmanager
@@ -64,18 +66,19 @@ def staged_tables(
     saved: Mapping | None = None,
     history: History = no_history,
 ) -> Iterator[list[Staged]]:
-    """The tables of the named files that hold events. Raises InvalidInput if any of them is in doubt.
+    """Yield the files' tables that hold events. Raises InvalidInput if the reading of any is ambiguous.
 
-    `saved` is the part of the mapping that comes from a saved source.
+    `files` are (name, path) pairs, `tell` receives progress messages, and `saved` is the part of the mapping that comes
+    from a saved source.
     """
     with tempfile.TemporaryFile() as scratch:
         staged: list[Staged] = []
-        passed_over: list[InvalidInput] = []
+        skipped: list[InvalidInput] = []
         for name, path in files:
-            with tempfile.TemporaryDirectory(prefix="beatcast-") as folder, _naming(name) as naming:
+            with tempfile.TemporaryDirectory(prefix="beatcast-") as folder, _named_errors(name) as naming:
                 for reading in read_tables(path, name, mapping, Unpacker(Path(folder), max_unpacked_bytes)):
                     naming[0] = reading.name = _printable(reading.name)
-                    reading.rows = _telling(reading.rows, f"Reading {reading.name}", tell)
+                    reading.rows = _with_progress(reading.rows, f"Reading {reading.name}", tell)
                     table = Table(reading, scratch)
                     check_header(table)
                     if saved and table.sparse:
@@ -87,21 +90,21 @@ def staged_tables(
                     except InvalidInput as error:
                         if table.count and not (table.optional and _holds_something_else(table, error)):
                             raise
-                        passed_over.append(InvalidInput(f"{table.name}: {error.message}", field=error.field))
+                        skipped.append(InvalidInput(f"{table.name}: {error.message}", field=error.field))
                         warnings.append(f"{table.name} holds no events, and was passed over.")
                     else:
                         warnings += [f"{table.name}: {warning}" for warning in table.warnings]
                     table.sample, naming[0] = [], name
         if not staged:
-            raise max(passed_over, key=lambda error: bool(error.field), default=InvalidInput("There are no records."))
+            raise max(skipped, key=lambda error: bool(error.field), default=InvalidInput("There are no records."))
         if not mapping.date_order:
             _settle_orders(staged, today)
         yield staged
 
 
 @contextmanager
-def _naming(name: str) -> Iterator[list[str]]:
-    """An error is told with the name that is in the list by then."""
+def _named_errors(name: str) -> Iterator[list[str]]:
+    """Prefix any error with a file's name. The caller may replace the name in the yielded list, as with a sheet's."""
     naming = [_printable(name)]
     try:
         yield naming
@@ -114,15 +117,15 @@ def _printable(name: str) -> str:
     return "".join(character if character.isprintable() else "?" for character in name[:300])
 
 
-def _telling(rows: Iterable[Row], stage: str, tell: Callable[[str], None]) -> Iterator[Row]:
+def _with_progress(rows: Iterable[Row], stage: str, tell: Callable[[str], None]) -> Iterator[Row]:
     for count, row in enumerate(rows):
-        if count % _TELL_EVERY == 0:
+        if count % _PROGRESS_EVERY == 0:
             tell(f"{stage}: {count:,} rows" if count else stage)
         yield row
 
 
 def _holds_something_else(table: Table, error: InvalidInput) -> bool:
-    """Such as notes or a summary: it lacks a time or a place, and does not merely leave them in doubt."""
+    """Return whether the table is notes or a summary: its time or place is missing, not merely ambiguous."""
     missing = error.message.startswith(("No column holds", "There is no column"))
     return missing and roles_named(table.header) < 3
 
@@ -137,7 +140,7 @@ def _stage(
     check_reading(table, plan.place, territory)
     _check_clock(table, plan.time)
     surveys = _surveys(plan, [table.sample])
-    # The sample is enough for times that are plainly written. The rest takes every row to be sure.
+    # The sample settles ISO dates with real clock times. Day order and placeholder times need every row.
     if table.count > len(table.sample) and (surveys[0].evidence.spans or not surveys[0].has_clock):
         tell(f"Checking the dates of {table.name}")
         surveys = _surveys(plan, ([row for row in chunk if isinstance(row, list)] for chunk in table.chunks()))
@@ -164,7 +167,7 @@ def _stage(
 
 
 def _check_clock(table: Table, reader: TimeReader) -> None:
-    """Stops a file whose clock numbers may be hours or minutes. A stray one among plain times spoils only its row."""
+    """Refuse a file in which many clock numbers could be hours or minutes. A stray one only rejects its row."""
     doubts = []
     for row in table.sample if reader.columns.clock and not reader.columns.unit else ():
         try:
@@ -192,7 +195,7 @@ def _precision_warnings(reader: TimeReader, survey: Survey, *, stated: bool) -> 
     what = "the first of a month" if seen.precision == "month" else clocks
     unit = "months" if seen.precision == "month" else "dates"
     if used == seen and not stated:
-        # Nobody doubts a midnight. Another placeholder is known only from a whole file, so later calls need it saved.
+        # Midnight is the usual placeholder. Any other shows only in a whole file, so it should be saved.
         hint = "" if MIDNIGHT in seen.placeholders and len(seen.placeholders) == 1 else _PLACEHOLDER_HINT
         return [f"Every time is {what}, so they are taken as {unit}.{hint}"]
     if used.precision == "time" and survey.timed >= MANY_TIMES and len(survey.days) > 1:
@@ -221,11 +224,11 @@ def _are_row_numbers(table: Table, column: int) -> bool:
 
 
 def _settle_orders(staged: list[Staged], today: date) -> None:
-    """A file that cannot tell its own order takes that of its other columns, or of files with the same header."""
+    """Decide each table's day and month order: by its times, its other dates, or tables with the same header."""
     for one in staged:
         alike = OrderEvidence()
         for other in staged if one.own_dates.doubtful and not one.own_dates.only else ():
             if other.table.header == one.table.header:
                 alike.only |= other.own_dates.only
-        with _naming(one.table.name):
+        with _named_errors(one.table.name):
             one.plan = one.plan.with_order(one.own_dates.decide(today, [one.other_dates, alike]))

@@ -1,4 +1,4 @@
-"""What every format is turned into: a header and rows of text."""
+"""The common form of every file format: a header and rows of text."""
 
 import marshal
 from collections.abc import Iterable, Iterator
@@ -13,28 +13,28 @@ _CHUNK_CHARACTERS = 8 * 2**20
 _SAMPLE_ROWS = 1000
 
 Cells = list[str]
-Fault = tuple[str, Cells]  # a record that cannot be split into columns: why, and what there is of it
+Fault = tuple[str, Cells]  # a record that cannot be split into columns: the reason, and its raw cells
 Row = Cells | Fault
 
 
 @dataclass
 class Reading:
-    """A table as a format's reader yields it. All but the name may change until the rows are used up."""
+    """A table as a format's reader yields it. Every field but the name may change until `rows` is exhausted."""
 
     name: str
     header: list[str] = field(default_factory=list)
     rows: Iterable[Row] = ()
-    crs: str | None = None  # of the columns named geometry
+    crs: str | None = None  # the coordinate reference system of the `geometry` columns
     warnings: list[str] = field(default_factory=list)
-    optional: bool = False  # one of several in a workbook or an archive, so it may hold something else
-    sparse: bool = False  # its records leave out what they have no value for
+    optional: bool = False  # it is one of several in a workbook or archive, so it need not hold events
+    sparse: bool = False  # its records omit the members that have no value, as JSON does
     encoding: str | None = None  # a code page that was guessed
 
 
 class Table:
-    """Rows that can be gone through again: kept in a scratch file if one is given, or else in memory.
+    """Rows that can be iterated more than once, kept in a scratch file if one is given and otherwise in memory.
 
-    So a file is known to be whole, and is sampled from end to end, before any of it is stored.
+    This lets an import check that a file is complete, and sample it from end to end, before storing any of it.
     """
 
     def __init__(self, reading: Reading, scratch: IO[bytes] | None = None) -> None:
@@ -72,11 +72,11 @@ class Table:
                 yield chunk
 
     def column(self, index: int) -> list[str]:
-        """The sample's values."""
+        """Return the column's values in the sample."""
         return [row[index] for row in self.sample]
 
     def add_column(self, name: str) -> None:
-        """It is blank in every row."""
+        """Add a column that is blank in every row."""
         self.header.append(name)
         self._pad(self.sample)
 

@@ -1,4 +1,4 @@
-"""Which column holds the event type. Names tell which could; values tell words from codes, ids and free text."""
+"""Chooses the event type's column. Names give the candidates, and values rule out codes, ids and free text."""
 
 import re
 from collections import Counter
@@ -37,9 +37,9 @@ _NOT_TYPE = re.compile(
     "locat|premis|weapon|victim|suspect|outcome|dispos|status|flag|^rejected|^loc(?!al)|^prem|^perp|^vic(?!e)|^susp|"
     "streettype|(block|^age)group"
 )
-_SHAPEFILE_NAME = 10  # characters, at which its field names are cut
+_SHAPEFILE_NAME = 10  # shapefiles truncate field names to this many characters
 _CUT_WORDS = ("type", "category", "classification", "description", "group", "literal", "name")
-_CODE = re.compile(r"(?i)[a-z]{0,2}\d[\da-z.]{0,5}|(?:part|group) \w{1,3}|[a-z]")  # as NIBRS's 23F and Group A
+_CODE = re.compile(r"(?i)[a-z]{0,2}\d[\da-z.]{0,5}|(?:part|group) \w{1,3}|[a-z]")  # such as 23F or Group A
 _SHORT = re.compile(r"[A-Z\d/&.-]{1,7}")
 _IDENTIFIER = re.compile(r"[A-Za-z]{0,5}[-_ #]?\d[\w./:-]*|[\da-fA-F{}-]{16,}")
 _ID_NAME = re.compile(r"(id|no|nr|nbr|num|number|numero|key)$")
@@ -47,7 +47,10 @@ _ENOUGH_ROWS = 10
 
 
 def choose_type(table: Table, taken: set[int], *, has_default: bool, history: History = no_history) -> int | None:
-    """A broad class before a detailed one, words before codes, and never a column of ids or of free text."""
+    """Return the type column's index, or None if the default type applies. Raises InvalidInput if it is ambiguous.
+
+    A broad category is preferred to a detailed one, and words to codes. `taken` are the columns already in use.
+    """
     ranks: dict[int, int] = {}
     coded, likely = set(), []
     for index, name in enumerate(table.header):
@@ -64,17 +67,17 @@ def choose_type(table: Table, taken: set[int], *, has_default: bool, history: Hi
             likely.append(index)
         if rank is not None and not (is_guess and index in coded):
             ranks[index] = rank
-    candidates = _as_stored(table, list(ranks), history)
+    candidates = _matching_stored(table, list(ranks), history)
     words = [index for index in candidates if index not in coded]
-    merits = {
+    scores = {
         index: (
             column_names.is_in_list(table.header[index]),
-            _is_behind(table, index, index in coded, words),
+            _is_outranked_code(table, index, index in coded, words),
             ranks[index],
         )
         for index in candidates
     }
-    found = _broadest(table, [index for index in candidates if merits[index] == min(merits.values())])
+    found = _broadest(table, [index for index in candidates if scores[index] == min(scores.values())])
     if found and all(table.column(index) == table.column(found[0]) for index in found):
         return found[0]
     if has_default and not found:
@@ -92,7 +95,7 @@ def choose_type(table: Table, taken: set[int], *, has_default: bool, history: Hi
 
 
 def holds_ids(name: str, values: list[str]) -> bool:
-    """Whether these are numbers that tell one record from another, rather than codes that many share."""
+    """Return whether the values identify single records, as opposed to codes that many records share."""
     if not mostly(values, _IDENTIFIER.fullmatch):
         return False
     digits = sorted(sum(map(str.isdigit, value)) for value in values)[len(values) // 2]
@@ -104,7 +107,7 @@ def holds_ids(name: str, values: list[str]) -> bool:
 
 
 def _rank(name: str) -> tuple[int | None, bool]:
-    """The lowest is the likeliest. Also whether the name had to be completed to have one."""
+    """Return the name's rank (lowest is most likely, None is no match), and whether it matched only as truncated."""
     for is_guess, spellings in ((False, [bare_key(name)]), (True, list(_completions(name)))):
         for rank, pattern in enumerate(_RANKS):
             if any(map(pattern.fullmatch, spellings)):
@@ -113,7 +116,7 @@ def _rank(name: str) -> tuple[int | None, bool]:
 
 
 def _completions(name: str) -> Iterator[str]:
-    """`offense_ca` may be `offense_category`."""
+    """Yield the names that a shapefile may have truncated to this one: `offense_ca` from `offense_category`."""
     for word in _CUT_WORDS if len(name) == _SHAPEFILE_NAME else ():
         yield from (key(name) + word[cut:] for cut in range(1, len(word)) if key(name).endswith(word[:cut]))
 
@@ -122,15 +125,15 @@ def _is_free_text(values: list[str]) -> bool:
     return (len(values) >= 50 and len(set(values)) > 0.8 * len(values)) or mostly(values, lambda v: len(v) > 80)
 
 
-def _as_stored(table: Table, candidates: list[int], history: History) -> list[int]:
-    """Those whose values are types that the source has already, if any are."""
+def _matching_stored(table: Table, candidates: list[int], history: History) -> list[int]:
+    """Narrow the candidates to those whose values match the source's stored types, if any do."""
     stored = {event.crime_type for event in history()} if len(candidates) > 1 else set()
     known = [i for i in candidates if stored and mostly(filled(table.column(i)), lambda v: slug(v[:200]) in stored)]
     return known or candidates
 
 
-def _is_behind(table: Table, index: int, coded: bool, words: list[int]) -> bool:
-    """Whether it holds codes that should give way to words."""
+def _is_outranked_code(table: Table, index: int, coded: bool, words: list[int]) -> bool:
+    """Return whether the column holds codes, and so ranks below the columns in `words`."""
     name = bare_key(table.header[index])
     if coded and not name.endswith("type"):
         return True
@@ -141,7 +144,7 @@ def _is_behind(table: Table, index: int, coded: bool, words: list[int]) -> bool:
             return True
         short = all(_SHORT.fullmatch(code) for code, _ in pairs)
         abbreviated = short and 3 * sum(_abbreviates(*pair) for pair in pairs) > len(pairs)
-        # Beside a column that calls itself the type, a description may be a caller's words: many rows must agree.
+        # Next to a column named as the type, a description may be free text, so it must follow the codes closely.
         proven = is_own_text or not re.search("(type|nature|problem)$", name) or _determines(pairs)
         if (coded or abbreviated) and proven:
             return True
@@ -149,7 +152,7 @@ def _is_behind(table: Table, index: int, coded: bool, words: list[int]) -> bool:
 
 
 def _abbreviates(code: str, text: str) -> bool:
-    """As ASLT does ASSAULT. A code with a digit or with no vowel is no word, whatever stands beside it."""
+    """Return whether the code is short for the text, as ASLT is for ASSAULT. One with a digit or no vowel always is."""
     if re.search(r"\d", code) or not re.search("[AEIOUY]", code):
         return True
     letters = iter(text := text.upper())
@@ -162,13 +165,13 @@ def _pairs(table: Table, first: int, second: int) -> list[tuple[str, str]]:
 
 
 def _determines(pairs: list[tuple[str, str]]) -> bool:
-    """Whether the first of each pair tells the second, with enough repeats to show it."""
+    """Return whether the first of each pair determines the second, with enough repeats to show it."""
     firsts = len({first for first, _ in pairs})
     return len(pairs) >= max(_ENOUGH_ROWS, firsts + 3) and len(set(pairs)) <= 1.05 * firsts
 
 
 def _broadest(table: Table, rivals: list[int]) -> list[int]:
-    """The one whose classes all the others subdivide, if there is one."""
+    """Narrow the rivals to the one whose categories all the others subdivide, if there is one."""
     sizes = {index: len(set(filled(table.column(index)))) for index in rivals}
     for index in rivals:
         others = [other for other in rivals if other != index]

@@ -144,12 +144,12 @@ def test_one_call_in_two_sources_is_told_on_import_and_on_push(town, tmp_path):
     assert [load("police", rows), load("police", rows), load("transit", made_up(60, seed=1))] == [[], [], []]
     again = [(at + timedelta(minutes=2), "Call", lon + 0.0001, lat) for at, _, lon, lat in rows[:12]]
     (warning,) = load("sheriff", again + made_up(40, seed=2))
-    assert "12 of these 52 rows seem to stand in the source police already" in warning
+    assert "12 of these 52 rows seem to be in the source police already" in warning
     records = [
         dict(zip(header.split(","), (f"f{n}", str(at), *r), strict=True)) for n, (at, *r) in enumerate(rows[20:30])
     ]
     (warning,) = push_events(town, region_id="town", body=json.dumps(records).encode(), source="fire").warnings
-    assert "10 of these 10 rows seem to stand in the source police" in warning
+    assert "10 of these 10 rows seem to be in the source police" in warning
 
 
 def test_rows_loaded_again_in_another_way_are_told_and_other_rows_of_those_days_are_not(load):

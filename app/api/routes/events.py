@@ -20,7 +20,7 @@ from app.services.events.pushes import push_events as push
 
 
 class _Unparsed(APIRoute):
-    """Hands a push its two text parameters as they are. FastAPI's parsing of them is a tenth of a push's work."""
+    """Passes a push's two text parameters on directly, because FastAPI's parsing of them is a tenth of its work."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         return lambda request: self.endpoint(
@@ -63,9 +63,9 @@ class EventView(BaseModel):
 
 @push_routes.post("/events", response_model=IngestReport, **needs("ingest", requestBody=_BODY))
 async def push_events(request: Request, region: RegionId, source: Source = DEFAULT_SOURCE) -> Response:
-    """One event, an array, NDJSON, GeoJSON, ArcGIS JSON or EIDO documents.
+    """Store one event, an array, newline-delimited JSON, GeoJSON, ArcGIS JSON or EIDO documents.
 
-    The answer comes after the commit, and sending again is safe.
+    The answer is sent after the commit. Sending the same events again is safe, so resend on any 5xx answer.
     """
     ctx, body = request.app.state.ctx, await request.body()
     report = await run_in_threadpool(push, ctx, region_id=region, body=body, source=source)
@@ -85,7 +85,7 @@ def list_events(
     before: Annotated[str | None, Query(alias="to")] = None,
     bbox: str | None = None,
 ) -> Any:
-    """Newest first, cancelled and officer-initiated ones too."""
+    """List events, newest first, including cancelled and officer-initiated ones."""
     after = paging.after(tuple[AwareDatetime, str, str])
     wanted: dict[str, Any] = {"crime_type": crime_type, "since": since, "before": before, "bbox": bbox}
     found = lookup.list_events(ctx, region_id=region, limit=paging.limit + 1, after=after, **wanted)
@@ -99,5 +99,5 @@ def get_event(ctx: Ctx, region: RegionId, event_id: str, source: str = DEFAULT_S
 
 @routes.delete("/events/{event_id:path}", status_code=204, **ADMIN)
 def erase_event(ctx: Ctx, region: RegionId, event_id: str, source: str = DEFAULT_SOURCE) -> None:
-    """Erase it for good. Forecasts that were made with it stay as they are."""
+    """Erase an event permanently. Forecasts that were made with it do not change."""
     lookup.erase_event(ctx, region_id=region, source=source, event_id=event_id)

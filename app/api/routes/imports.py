@@ -1,4 +1,4 @@
-"""Whole files."""
+"""Uploading files of events."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -41,13 +41,13 @@ async def import_file(
     source: Source = DEFAULT_SOURCE,
     dry_run: Annotated[bool, Query(description="Show the mapping and the counts, and store nothing.")] = False,
     save: Annotated[
-        bool, Query(description="Save how the first file is read as the source. Needs an admin key.")
+        bool, Query(description="Save the first file's mapping as the source. Needs an admin key.")
     ] = False,
     key: Caller = None,  # type: ignore[assignment]
 ) -> Response:
-    """A file in any format, as the body or in a multipart form. The job's result is the ingest report.
+    """Import a file in any supported format, sent as the body or in a multipart form. The job's result is the report.
 
-    The parameters are those of a saved source, and are needed only where the file leaves a doubt.
+    The parameters are those of a saved source. They are needed only where the file is ambiguous.
     """
     if save:
         authorize(key, scope="admin", region_id=region)

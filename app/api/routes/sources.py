@@ -1,4 +1,4 @@
-"""Named sources."""
+"""Saving, listing and deleting the mappings of sources."""
 
 from typing import Any
 
@@ -24,5 +24,5 @@ def put_source(ctx: Ctx, region: RegionId, name: str, body: Mapping) -> Source:
 
 @routes.delete("/sources/{name}", status_code=204, **ADMIN)
 def delete_source(ctx: Ctx, region: RegionId, name: str) -> None:
-    """Forget the mapping. The source's events stay."""
+    """Delete the saved mapping. The source's events are kept."""
     sources.delete_source(ctx, region_id=region, name=name)

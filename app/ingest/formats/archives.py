@@ -1,4 +1,4 @@
-"""Unpacking gzip and zip files into a scratch folder, within a limit."""
+"""Unpacks gzip and zip files into a scratch folder, within a size limit."""
 
 import gzip
 import lzma
@@ -23,7 +23,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, RuntimeError, EOFErro
 
 
 class Unpacker:
-    """What it writes is counted, whatever sizes an archive declares. Members' names never become paths."""
+    """Counts the bytes really written, whatever sizes an archive declares. Members' names are never used as paths."""
 
     def __init__(self, folder: Path, max_bytes: int) -> None:
         self.max_bytes = max_bytes
@@ -41,16 +41,16 @@ class Unpacker:
         with _refusing_damage("zip"), zipfile.ZipFile(path) as archive:
             if _WORKBOOK_MARKS.isdisjoint(name.replace("\\", "/") for name in archive.namelist()):
                 return False
-            # Python stops reading a member at its declared size and checks its sum, so this proves the sizes.
+            # zipfile stops at a member's declared size and verifies its checksum, so testzip proves the sizes.
             self._spend(sum(member.file_size for member in archive.infolist()))
             if damaged := archive.testzip():
                 raise zipfile.BadZipFile(f"{damaged} is damaged")
             return True
 
     def unzip(self, path: Path) -> dict[str, Path]:
-        """Each member's name and where it now is.
+        """Unpack a zip file, and return each member's name with its new path.
 
-        A shapefile's parts are put beside its .shp, and not listed. A File Geodatabase is listed as one folder.
+        A shapefile's other parts are put beside its .shp and not listed. A File Geodatabase is listed as one folder.
         """
         with _refusing_damage("zip"), zipfile.ZipFile(path) as archive:
             members = [member for member in archive.infolist() if not _is_clutter(member.filename)]
@@ -73,7 +73,7 @@ class Unpacker:
             return unpacked
 
     def _geodatabases(self, archive: zipfile.ZipFile, members: list[zipfile.ZipInfo]) -> dict[str, Path]:
-        """Only the tables and their row offsets, whose names are of a fixed form. Indexes are not needed to read."""
+        """Unpack each File Geodatabase's tables and row offsets, whose names have a safe form. Indexes are skipped."""
         folders: dict[str, Path] = {}
         for member in members:
             if found := _GEODATABASE_PART.fullmatch(member.filename):

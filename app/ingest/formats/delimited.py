@@ -1,4 +1,4 @@
-"""CSV and its kin. A stray quote spoils its own line, and never swallows the lines after it."""
+"""Reads CSV and other delimited text. A stray quote affects only its own line."""
 
 import csv
 import re
@@ -38,6 +38,7 @@ def _lines(text: IO[str]) -> Iterator[str]:
 
 
 def _fit(lines: list[str], separator: str) -> tuple[int, int, int]:
+    """Score a separator by the roles that the header names, the rows as wide as the header, and that width."""
     rows = list(_split(lines, separator))
     if not rows:
         return 0, 0, 0
@@ -49,7 +50,7 @@ def _fit(lines: list[str], separator: str) -> tuple[int, int, int]:
 def _split(source: Iterable[str], separator: str) -> Iterator[Row]:
     lines = iter(source)
     ahead: deque[str] = deque()
-    width = 0  # of the last whole line
+    width = 0  # the number of cells in the last complete line
     while line := ahead.popleft() if ahead else next(lines, ""):
         cells = line[:-1].split(separator) if '"' not in line else _cells(line, separator)
         if cells[-1].endswith("\n"):  # a quote is still open
@@ -68,7 +69,7 @@ def _cells(text: str, separator: str) -> Cells:
 
 
 def _continued(line: str, ahead: deque[str], separator: str, width: int) -> Cells | None:
-    """The record that goes on in the next lines, which are then used up; None if they are records themselves."""
+    """Complete a record whose quoted cell spans lines, consuming them. Returns None if they are records themselves."""
     parts, quotes, size = [line], 1, len(line)
     for following in ahead:
         parts.append(following)

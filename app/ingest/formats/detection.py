@@ -1,4 +1,4 @@
-"""The tables in a file. Its format is told by its content, never by its name."""
+"""Detects a file's format from its content, never its name, and reads its tables."""
 
 import re
 from collections.abc import Iterator
@@ -21,11 +21,11 @@ _FORMATS = "CSV, Excel, JSON, GeoJSON, a zipped shapefile or File Geodatabase, a
 
 
 class UnknownFormat(InvalidInput):
-    """Not a damaged table, but something else altogether."""
+    """Raised for a file in no supported format, as opposed to a damaged one."""
 
 
 def read_tables(path: Path, name: str, mapping: Mapping, unpacker: Unpacker, depth: int = 0) -> Iterator[Reading]:
-    """Use up each table's rows before asking for the next table."""
+    """Yield the file's tables. Exhaust each table's rows before asking for the next table."""
     if is_gis_file(path):
         yield from read_points(path, name, mapping, unpacker)
         return

@@ -1,4 +1,4 @@
-"""The few fields of a NENA Emergency Incident Data Object (EIDO) that make an event. People and notes are dropped."""
+"""Extracts an event from a NENA Emergency Incident Data Object (EIDO). People and notes are dropped."""
 
 import re
 from datetime import datetime
@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 from app.ingest.report import Rejected
 
-# Two columns beside an event's own: what the document says of its incident, and the ids that it retires, one a line.
+# Two extra columns: the incident's status, and the ids merged into it (one on each line).
 STATUS, RETIRES = "eido_status", "eido_retires"
 UNCHANGED, CANCELLED, REOPENED, RETIRED = "unchanged", "cancelled", "reopened", "retired"
 
@@ -26,7 +26,7 @@ def is_eido(record: dict[str, Any]) -> bool:
 
 
 def eido_record(document: dict[str, Any]) -> dict[str, Any]:
-    """What the document leaves out is blank."""
+    """Flatten a document into an event's fields. A field that the document leaves out is blank."""
     incident = next(iter(_objects(document.get("incidentComponent"))), {})
     merges = _objects(document.get("mergeComponent"))
     calls = _objects(document.get("callComponent"))
@@ -69,14 +69,17 @@ def _instant(stamp: Any, otherwise: float = float("inf")) -> float:
 
 
 def _status(incident: dict[str, Any]) -> str:
-    """Of `Cancelled` and `ReOpened`, the one that is listed last."""
+    """Return the incident's status. If both `Cancelled` and `ReOpened` are listed, the last one wins."""
     words = [_word(status) for status in _listed(incident.get("incidentStatusCommonRegistryText"))]
-    told = [_STATUSES[word] for word in words if word in _STATUSES]
-    return told[-1] if told else REOPENED if "active" in words else UNCHANGED
+    known = [_STATUSES[word] for word in words if word in _STATUSES]
+    return known[-1] if known else REOPENED if "active" in words else UNCHANGED
 
 
 def _position(document: dict[str, Any], incident: dict[str, Any]) -> tuple[str, str]:
-    """Of the incident itself, never of a caller or a unit. A location with no type counts if the incident names it."""
+    """Return the incident's latitude and longitude, never a caller's or a unit's.
+
+    A location with no type is used only if the incident refers to it.
+    """
     named = {str(reference.get("$ref")).lstrip("#") for reference in _objects(incident.get("locationReference"))}
     ranked = []
     for number, location in enumerate(_objects(document.get("locationComponent"))):
@@ -89,7 +92,7 @@ def _position(document: dict[str, Any], incident: dict[str, Any]) -> tuple[str, 
 
 
 def _gml_position(xml: str) -> tuple[str, str] | None:
-    # Entities can be declared only in a DTD, which PIDF-LO never has.
+    # Refusing a DOCTYPE rules out XML entity attacks. PIDF-LO, the location format, never has one.
     if "<!DOCTYPE" in xml:
         raise Rejected("bad_record", "locationByValue has a DOCTYPE, which is not accepted.")
     try:

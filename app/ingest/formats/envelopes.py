@@ -1,4 +1,7 @@
-"""Whether a JSON object is one record, or an envelope around a list of records. A call may have a list of `Calls`."""
+"""Decides whether a JSON object is one record or a wrapper around a list of records.
+
+The name of the list is not enough, because a single call may have its own list of `Calls`.
+"""
 
 import re
 from typing import Any
@@ -15,9 +18,9 @@ _ITEMS_JUDGED = 5
 
 
 def is_record(members: dict[str, Any], items: list[Any], time_column: str | None) -> bool:
-    """Whether an object's own members say more of an event than the items of its lists do.
+    """Return whether an object's own members look more like an event than the items of its lists do.
 
-    `time_column` is that of the mapping, if it has one. An envelope may have a date and a type, but seldom a place.
+    `time_column` is the mapping's, if it has one. A wrapper may have a date and a type, but seldom a position.
     """
     if is_eido(members) or members.get("type") == "Feature":
         return True
@@ -52,7 +55,7 @@ def _has(values: dict[str, str], column: str) -> bool:
 
 
 def _roles(values: dict[str, str]) -> tuple[bool, bool, bool]:
-    """Whether they give a time, a place and a type."""
+    """Return whether the values include a time, a position and a type."""
     header, texts = list(values), list(values.values())
     pairs = (is_number(texts[x]) and is_number(texts[y]) for x, y, _ in column_names.axis_pairs(header))
     where = any(pairs) or any(split_point(text) for text in texts if "." in text and not is_number(text))

@@ -1,4 +1,4 @@
-"""The part of a GeoTIFF that lies around a region."""
+"""Reads the part of a GeoTIFF that lies around a region."""
 
 import math
 import warnings
@@ -15,11 +15,11 @@ from app.spatial.territory import Territory
 
 _MARGIN_M, _MARGIN_PIXELS = 1000, 5  # room for filters and buffers
 _KEPT_PIXELS, _READ_PIXELS, _BLOCK_BYTES = 4_000_000, 1_000_000_000, 2**29
-_LARGEST = 1e30  # beyond it, a value is some format's way of saying no data
+_LARGEST = 1e30  # larger values are no-data markers
 
 
 def read_geotiff(source: bytes | Path, territory: Territory, band: int = 1) -> Raster:
-    """In the file's own CRS, and averaged down if it has over four million pixels there."""
+    """Crop a band to the region, in the file's own CRS. Over four million pixels are averaged down to that many."""
     import rasterio
     from rasterio.errors import NotGeoreferencedWarning, RasterioError
 

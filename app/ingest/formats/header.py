@@ -1,4 +1,4 @@
-"""Finding the header among a sheet's title rows, and the records below it."""
+"""Finds the header among a sheet's title rows, and the records below it."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -16,21 +16,21 @@ _COORDINATE = re.compile(r"-?\d+[.,]\d{3,}|\d{6,8}([.,]\d+)?|.*\d\.\d{3,}\W{1,3}
 
 
 def best_header(rows: Sequence[Row]) -> tuple[int, int]:
-    """The position of the row that looks most like a header, and for how many roles it has a name."""
+    """Return the position of the row most like a header, and how many of time, type and place it names."""
 
-    def merit(position: int) -> tuple[int, bool, int]:
+    def score(position: int) -> tuple[int, bool, int]:
         row = rows[position]
         cells = [cell for cell in row if cell.strip()] if isinstance(row, list) else []
         values = sum(1 for cell in cells if _VALUE.fullmatch(cell[:80]))
         roles = roles_named(cells) if len(cells) > 1 and 3 * values < len(cells) else 0
         return roles if roles > (2 if values else 1) else 0, len(cells) > 2 and not values, len(cells)
 
-    position = max(range(len(rows)), key=merit)
-    return position, merit(position)[0]
+    position = max(range(len(rows)), key=score)
+    return position, score(position)[0]
 
 
 def read_grid(reading: Reading, grid: Iterable[Row]) -> Reading:
-    """Sets the reading's header and rows. Empty rows, rules and repeats of the header are no records."""
+    """Set the reading's header and rows. Empty rows, separator lines and repeated headers are skipped."""
     rows = (row for row in grid if isinstance(row, tuple) or "".join(row).strip(" \t\n\xa0\x1a\0-="))
     if first := list(islice(rows, HEADER_WITHIN)):
         position, _ = best_header(first)
@@ -44,14 +44,14 @@ def read_grid(reading: Reading, grid: Iterable[Row]) -> Reading:
 
 
 def check_header(table: Table) -> None:
-    """Refuses a table whose header is its first record: it has the same kinds of value as the rows below it."""
+    """Refuse a table that has no header: its first row has the same kinds of value as the rows below it."""
 
     def like_its_column(test: Callable[[str], object]) -> list[str]:
         named = [(index, name) for index, name in enumerate(table.header) if test(name[:200])]
         return [name for index, name in named if not table.sample or mostly(filled(table.column(index)), test)]
 
     dates, places = like_its_column(is_date), like_its_column(_COORDINATE.fullmatch)
-    # A sheet beside others may be a summary by date, and a header with no rows may name its columns by dates.
+    # Dates alone prove nothing in one of several sheets (a summary by date) or in a table with no rows.
     if (dates and places) if table.optional or not table.sample else (dates or len(places) > 1):
         raise InvalidInput(
             f"The first row is data, not a header: it has {quoted((dates or places)[0])} where a column's name should "

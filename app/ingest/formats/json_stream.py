@@ -1,4 +1,4 @@
-"""The records of a JSON text, one at a time, so that a file of any size is read in little memory."""
+"""Streams the records of a JSON text, so that a file of any size is read in little memory."""
 
 import json
 import re
@@ -14,7 +14,7 @@ from app.ingest.formats.envelopes import ENVELOPES, LISTS, is_record
 MAX_NESTING = 32
 MAX_RECORD = 2**24  # characters
 _BLOCK = 2**18
-_JUDGED_WHOLE = 2**20  # characters; a larger object is judged by the members that come before its list
+_MAX_SMALL_OBJECT = 2**20  # characters; a larger object is judged by the members that come before its list
 _SPACE = re.compile(r"[\s\x1e\ufeff]*")
 # Numbers stay as they were written: a long id loses no digits.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, strict=False)
@@ -27,7 +27,10 @@ class BadLine:
 
 
 def json_records(text: IO[str], envelope: dict[str, Any], time_column: str | None = None) -> Iterator[Any]:
-    """Of an object, an array, an object around an array, or a run of these. `envelope` gets what is around them."""
+    """Yield the records of an object, an array, an object that wraps an array, or a sequence of these.
+
+    The wrapper's other members, such as its CRS, are added to `envelope`.
+    """
     stream = _Stream(text)
     try:
         if _is_line_by_line(stream.buffer):
@@ -48,7 +51,7 @@ def json_records(text: IO[str], envelope: dict[str, Any], time_column: str | Non
 
 
 def _is_line_by_line(head: str) -> bool:
-    """Whether one of the first two lines is a whole object. A bad line of NDJSON spoils no other."""
+    """Return whether the text is newline-delimited JSON: one of its first two lines is a complete object."""
     lines = [line.strip() for line in head.strip("\x1e \t\n").split("\n", 2)[:2]]
     if len(lines) < 2 or lines[0].endswith(("[", "{", ":", ",")) or lines[0].startswith("["):
         return False
@@ -63,7 +66,7 @@ def _line(line: str) -> Any:
 
 
 def _unwrapped(value: Any, envelope: dict[str, Any], time_column: str | None, depth: int = 0) -> list[Any]:
-    """The records in an envelope, or else the value itself."""
+    """Return the records inside a wrapper object, or else the value itself as the only record."""
     if not isinstance(value, dict):
         return [value]
     items: list[Any] = []
@@ -84,6 +87,7 @@ def _unwrapped(value: Any, envelope: dict[str, Any], time_column: str | None, de
 def _large_object(
     stream: "_Stream", envelope: dict[str, Any], time_column: str | None, depth: int = 0
 ) -> Iterator[Any]:
+    """Do what `_unwrapped` does, for an object too large to decode at once."""
     members: dict[str, Any] = {}
     wraps = False
     stream.take("{")
@@ -121,7 +125,7 @@ class _Stream:
         self._lines_passed = 0
 
     def peek(self) -> str:
-        """The next character that is not a space, or nothing at the end."""
+        """Return the next character that is not a space, or "" at the end."""
         while True:
             self._at = _SPACE.match(self.buffer, self._at).end()  # type: ignore[union-attr]
             if self._at < len(self.buffer) or not self._read_more():
@@ -148,12 +152,12 @@ class _Stream:
                 return value
 
     def small_object(self) -> dict[str, Any] | None:
-        """The next object, unless it is large or damaged."""
+        """Decode the next object. Returns None, consuming nothing, if it is large or damaged."""
         while True:
             try:
                 record, self._at = _DECODER.raw_decode(self.buffer, self._at)
             except json.JSONDecodeError:
-                if len(self.buffer) - self._at >= _JUDGED_WHOLE or not self._read_more():
+                if len(self.buffer) - self._at >= _MAX_SMALL_OBJECT or not self._read_more():
                     return None
             else:
                 return record

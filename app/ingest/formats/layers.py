@@ -1,4 +1,4 @@
-"""One whole layer of a GIS file, in any format. The format is told by the content."""
+"""Reads one whole layer of a geographic (GIS) file. The format is detected from the content."""
 
 import io
 import json
@@ -29,11 +29,14 @@ _HEAD_BYTES = 2**16
 _KML = re.compile(r"\s*(?:<\?.*?\?>\s*|<!--.*?-->\s*)*+(?:<!DOCTYPE kml|<(?:\w+:)?kml\b)", re.DOTALL)
 _GEOMETRY_IN_JSON = re.compile(r'\s*\{.*?"(features|geometry|coordinates|rings|arcs|Topology)"', re.DOTALL)
 _SHAPE_TYPE = re.compile("(Multi)?(Point|LineString|Polygon)|GeometryCollection")
-_OVERLAP = 0.01  # of their area, beyond which folders are different maps rather than parts of one
+_OVERLAP = 0.01  # KML folders that overlap by more than this share are separate maps, not parts of one
 
 
 def read_layer(data: bytes, name: str | None = None, *, areas: bool = False) -> Layer:
-    """The file may be gzipped or zipped. With `areas`, layers that hold no polygon are not a choice."""
+    """Read the named or only layer of a file, which may be gzipped or zipped.
+
+    With `areas`, layers that hold no polygon are ignored when choosing.
+    """
     with tempfile.TemporaryDirectory() as folder:
         unpacker = Unpacker(Path(folder), MAX_BOUNDARY_BYTES)
         (path := unpacker.new_path()).write_bytes(data)
@@ -58,7 +61,7 @@ def read_layer(data: bytes, name: str | None = None, *, areas: bool = False) -> 
 
 
 def packed(path: Path) -> bytes:
-    """A file's bytes; or a zip file of a File Geodatabase's folder, or of a .shp file with the parts beside it."""
+    """Return a file's bytes. A File Geodatabase folder, or a .shp file with its other parts, is zipped first."""
     if path.is_dir():
         parts = {f"{path.resolve().name}/{part.name}": part for part in path.iterdir() if part.is_file()}
     elif path.suffix.lower() == ".shp":
@@ -87,7 +90,7 @@ def _head(path: Path) -> bytes:
 
 
 def _member(members: dict[str, Path], name: str | None) -> tuple[Path, str | None]:
-    """The one file of an archive to read, and the name of the layer to choose within it."""
+    """Return the archive member to read, and the name of the layer to choose within it."""
 
     def holds_shapes(path: Path) -> bool:
         text = open_text(io.BytesIO(head := _head(path)), None, []).read()
@@ -105,7 +108,7 @@ def _member(members: dict[str, Path], name: str | None) -> tuple[Path, str | Non
 
 
 def _with_index(path: Path) -> Path:
-    """A .shp file that came alone. Its index only lists where each record begins, so it can be made again."""
+    """Rebuild the .shx index of a .shp file that came alone. It only lists where each record begins."""
     data, at, index = path.read_bytes(), 100, []
     while at + 8 <= len(data):
         (words,) = struct.unpack_from(">I", data, at + 4)
@@ -119,7 +122,7 @@ def _with_index(path: Path) -> Path:
 
 
 def _as_kmz(text: str, unpacker: Unpacker) -> Path:
-    """Compressed, so that GDAL cannot take anything in the text for another format, such as a VRT with links."""
+    """Zip KML text, so that GDAL cannot mistake it for a format that links to other files, such as VRT."""
     if "<!DOCTYPE" in text:
         raise InvalidInput("The KML file has a DOCTYPE, which is not accepted.")
     with zipfile.ZipFile(path := unpacker.new_path(".kmz"), "w", zipfile.ZIP_DEFLATED) as archive:
@@ -144,7 +147,7 @@ def _from_json(text: str, name: str | None, unpacker: Unpacker, *, areas: bool) 
 
 
 def _topology_faults(topology: dict[str, Any]) -> Iterator[str]:
-    """GDAL passes over what it cannot read, which would silently leave a district out or give it another shape."""
+    """Yield the defects of a TopoJSON document. GDAL would silently skip them, and lose or distort a district."""
     arcs, objects = topology.get("arcs"), topology.get("objects")
     if not isinstance(arcs, list) or not isinstance(objects, dict):
         yield "it lacks its arcs or its objects"
@@ -164,7 +167,7 @@ def _topology_faults(topology: dict[str, Any]) -> Iterator[str]:
 
 
 def _leaves(value: Any) -> Iterator[Any]:
-    """Of lists within lists."""
+    """Yield the items of arbitrarily nested lists."""
     pending = [value]
     while pending:
         if isinstance(item := pending.pop(), list):
@@ -191,7 +194,10 @@ def _from_gdal(path: Path, name: str | None, kind: str, *, areas: bool, prefix: 
 
 
 def _joined_folders(folders: list[Layer]) -> Layer | None:
-    """GDAL makes a layer of each folder of a KML file, but people keep each district in a folder of its own."""
+    """Merge KML folders into one layer, or return None if they overlap.
+
+    GDAL makes a layer of each folder, but people often keep each district in its own folder.
+    """
     grounds = [shapely.union_all(shapely.make_valid(folder.geometries)) for folder in folders]
     if not folders or sum(shapely.area(grounds)) > (1 + _OVERLAP) * shapely.union_all(grounds).area:
         return None

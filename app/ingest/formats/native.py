@@ -1,4 +1,4 @@
-"""A guard around the native libraries that read binary formats."""
+"""Converts the errors of native libraries that read binary formats."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ from app.errors import BeatcastError, InvalidInput
 
 @contextmanager
 def refusing_damage(kind: str, path: Path) -> Iterator[None]:
-    """They answer a damaged file with errors of any class, and Rust's panics are not even an Exception."""
+    """Turn any error into InvalidInput. A damaged file can raise any class, and a Rust panic is not an Exception."""
     try:
         yield
     except (BeatcastError, KeyboardInterrupt, SystemExit, GeneratorExit):

@@ -1,4 +1,4 @@
-"""Parquet and GeoParquet."""
+"""Reads Parquet and GeoParquet files."""
 
 import json
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Nested records as rows: plain JSON, GeoJSON and ArcGIS features, and EIDO documents."""
+"""Flattens nested records into rows: plain JSON, GeoJSON and ArcGIS features, and EIDO documents."""
 
 from collections.abc import Iterable, Iterator
 from typing import IO, Any
@@ -11,7 +11,7 @@ from app.ingest.formats.json_stream import MAX_NESTING, BadLine, json_records
 from app.ingest.report import Rejected
 from app.ingest.table import MAX_COLUMNS, Reading, Row
 
-_LIST_ITEMS = 3  # a list of units or notes must not make endless columns
+_LIST_ITEMS = 3  # items kept from a nested list, to bound the number of columns
 
 
 def read_json(reading: Reading, text: IO[str], time_column: str | None = None) -> Reading:

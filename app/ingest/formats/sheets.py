@@ -1,4 +1,4 @@
-"""Workbooks: each visible sheet is a table."""
+"""Reads workbooks. Each visible sheet is a table."""
 
 from collections.abc import Iterator
 from datetime import date, datetime, time
@@ -13,7 +13,10 @@ from app.ingest.table import Cells, Reading
 
 
 def read_workbook(path: Path, name: str, wanted: str | None, *, midnights: bool = False) -> Iterator[Reading]:
-    """With `midnights`, every date is given as a time, for a caller that knows which times stand for dates."""
+    """Yield a table for each visible sheet, or for the `wanted` one.
+
+    With `midnights`, dates are written as times at 00:00, for a caller whose mapping states the precision.
+    """
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     with refusing_damage("workbook", path), path.open("rb") as file:
@@ -33,7 +36,7 @@ def read_workbook(path: Path, name: str, wanted: str | None, *, midnights: bool 
 
 def _rows(sheet: Any, path: Path, midnights: bool) -> Iterator[Cells]:
     with refusing_damage("workbook", path):
-        # A cell at midnight comes as a date, but among cells with times it is a time.
+        # calamine returns a midnight as a date. In a column that has times, it must stay a time.
         kinds = (datetime, date) if midnights else (datetime,)
         timed = {column for row in sheet.iter_rows() for column, value in enumerate(row) if type(value) in kinds}
         for row in sheet.iter_rows():

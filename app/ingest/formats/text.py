@@ -1,4 +1,4 @@
-"""Bytes to text, in whatever encoding a file was saved."""
+"""Decodes text, detecting its encoding."""
 
 import codecs
 import io
@@ -14,12 +14,12 @@ _MARKS = (
 )
 _LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257", "cp850", "mac_roman"]
 _OTHER_PAGES = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1255", "cp1256", "cp874", "koi8_r"]
-_FOREIGN_FIELD = re.compile(rb"(?<![^,;\t\r\n\"])[^,;\t\r\n\"\x80-\xff]{0,100}[\x80-\xff][^,;\t\r\n\"]{0,200}")
-_FOREIGN_FIELDS = 500
+_NON_ASCII_FIELD = re.compile(rb"(?<![^,;\t\r\n\"])[^,;\t\r\n\"\x80-\xff]{0,100}[\x80-\xff][^,;\t\r\n\"]{0,200}")
+_NON_ASCII_FIELDS = 500
 
 
 def _stray_byte(error: UnicodeError) -> tuple[str, int]:
-    """A byte that is not UTF-8 in a UTF-8 file was most likely pasted in from Windows."""
+    """Decode an invalid byte in a UTF-8 file as cp1252, since it was most likely pasted in from Windows."""
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
@@ -28,7 +28,7 @@ codecs.register_error("beatcast-stray-byte", _stray_byte)
 
 
 def open_text(file: IO[bytes], encoding: str | None, warnings: list[str]) -> io.TextIOWrapper:
-    """A byte-order mark outranks `encoding`, and so does text that is plainly UTF-8. A guess is told in `warnings`."""
+    """Open a file as text. A byte-order mark or clearly UTF-8 text overrides `encoding`. A guess adds a warning."""
     file.seek(0)
     head = file.read(4096)
     if marked := next((name for mark, name in _MARKS if head.startswith(mark)), None):
@@ -43,7 +43,7 @@ def open_text(file: IO[bytes], encoding: str | None, warnings: list[str]) -> io.
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    """Digits and separators leave a zero in every other byte of UTF-16."""
+    """Detect UTF-16 with no byte-order mark: digits and separators leave a zero in every other byte."""
     if head.count(0) * 8 <= len(head):
         return None
     return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -53,12 +53,12 @@ def _narrow_encoding(file: IO[bytes], stated: str | None, warnings: list[str]) -
     file.seek(0)
     valid: set[bytes] = set()
     invalid: dict[bytes, None] = {}
-    while len(invalid) < _FOREIGN_FIELDS and (block := file.read(2**20)):
+    while len(invalid) < _NON_ASCII_FIELDS and (block := file.read(2**20)):
         block += file.readline(2**20)
-        if block.isascii() or (len(valid) >= _FOREIGN_FIELDS and _is_utf8(block)):
+        if block.isascii() or (len(valid) >= _NON_ASCII_FIELDS and _is_utf8(block)):
             continue
         whole = _is_utf8(block)
-        for found in _FOREIGN_FIELD.findall(block):
+        for found in _NON_ASCII_FIELD.findall(block):
             if whole or _is_utf8(found):
                 valid.add(found)
             else:
@@ -67,7 +67,7 @@ def _narrow_encoding(file: IO[bytes], stated: str | None, warnings: list[str]) -
         return "utf-8" if valid and not invalid else stated
     if len(valid) >= len(invalid):
         return "utf-8"
-    page = _code_page(b"\n".join(list(invalid)[:_FOREIGN_FIELDS]))
+    page = _code_page(b"\n".join(list(invalid)[:_NON_ASCII_FIELDS]))
     example = next(iter(invalid)).decode(page, "replace").strip()[:40]
     warnings.append(
         f"The text is not UTF-8 and was read as {page}, which gives {example!r}. "
@@ -93,7 +93,7 @@ def _code_page(fields: bytes) -> str:
     matches = list(from_bytes(fields, cp_isolation=pages, threshold=0.5))
     if not matches:
         return "cp1252"
-    if pages is _LATIN_PAGES:  # so few letters tell these apart that the commonest wins unless it is clearly worse
+    if pages is _LATIN_PAGES:  # these differ in few letters, so cp1252 wins unless it is clearly worse
         for match in matches:
             if "cp1252" in match.could_be_from_charset and match.chaos <= matches[0].chaos + 0.1:
                 return "cp1252"

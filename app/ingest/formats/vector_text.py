@@ -1,4 +1,4 @@
-"""Features out of text: GeoJSON, ArcGIS JSON, and tables with a column of well-known text (WKT)."""
+"""Reads features from text: GeoJSON, ArcGIS JSON, and tables with a column of well-known text (WKT)."""
 
 import csv
 import io
@@ -28,7 +28,7 @@ class Layer:
 
 
 def json_layer(document: Any) -> Layer | None:
-    """None if the document is neither GeoJSON nor ArcGIS JSON."""
+    """Read a GeoJSON or ArcGIS JSON document. Returns None if it is neither."""
     features = document.get("features", [document]) if isinstance(document, dict) else document
     if not isinstance(features, list) or not all(isinstance(feature, dict) for feature in features):
         return None
@@ -50,7 +50,10 @@ def json_layer(document: Any) -> Layer | None:
 
 
 def wkt_layer(text: str) -> Layer | None:
-    """None if no cell holds a shape. One that is damaged is refused, or the region would silently lack a part."""
+    """Read a delimited table with a column of shapes. Returns None if no cell holds one.
+
+    A damaged shape raises InvalidInput, or the region would silently lack a part.
+    """
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     tables = [_table(text.replace("\0", ""), separator) for separator in ",;\t|"]
     whole = [table for table in tables if table]
@@ -77,7 +80,7 @@ def wkt_layer(text: str) -> Layer | None:
 
 
 def _table(text: str, separator: str) -> tuple[list[str], int, list[tuple[int, list[str]]]] | None:
-    """The header, the column of shapes, and the rows with their line numbers. Rows above the header are titles."""
+    """Return the header, the shape column's index, and the rows with their line numbers. Title rows are skipped."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         rows = [(reader.line_num, row) for row in reader if "".join(row).strip()]
@@ -96,8 +99,8 @@ def _table(text: str, separator: str) -> tuple[list[str], int, list[tuple[int, l
 def _geometry(member: Any) -> shapely.Geometry | None:
     if not member:
         return None
-    if "rings" in member:  # ArcGIS lists shells and holes alike
+    if "rings" in member:  # ArcGIS puts outer rings and holes in one list
         rings = [shapely.make_valid(shapely.Polygon(ring)) for ring in member["rings"]]
         return reduce(shapely.symmetric_difference, rings, shapely.Polygon())
-    with warnings.catch_warnings(action="ignore"):  # of NaN, which the caller refuses by name
+    with warnings.catch_warnings(action="ignore"):  # shapely warns of NaN, which the caller reports
         return shapely.geometry.shape(member)

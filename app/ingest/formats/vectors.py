@@ -1,4 +1,4 @@
-"""Events' points out of GIS files, and the guarded use of GDAL."""
+"""Reads event points from geographic (GIS) files, and restricts what GDAL may open."""
 
 import shutil
 import warnings
@@ -22,7 +22,7 @@ _FEATURES_AT_ONCE = 20_000
 
 
 def read_points(path: Path, name: str, mapping: Mapping, unpacker: Unpacker) -> Iterator[Reading]:
-    """A table for each layer of a shapefile, a GeoPackage or a File Geodatabase."""
+    """Yield a table for each layer of a shapefile, a GeoPackage or a File Geodatabase."""
     with opened_gdal(path := named_for_gdal(path, unpacker)) as gdal:
         layers = [layer for layer, _ in gdal.list_layers(path)]
     if mapping.layer:
@@ -68,12 +68,12 @@ def _head(path: Path) -> bytes:
 
 
 def is_gis_file(path: Path) -> bool:
-    """A shapefile, a GeoPackage, or the folder that a File Geodatabase was unpacked to."""
+    """Return whether the path is a shapefile, a GeoPackage, or an unpacked File Geodatabase."""
     return path.is_dir() or _head(path).startswith((SHAPEFILE, GEOPACKAGE))
 
 
 def named_for_gdal(path: Path, unpacker: Unpacker) -> Path:
-    """GDAL gets only files whose format is already known: left to guess, it would follow links in a VRT."""
+    """Return a path whose suffix fixes the format. Left to guess, GDAL could open a VRT file and follow its links."""
     if path.is_dir():
         return path
     if _head(path).startswith(GEOPACKAGE):

@@ -1,4 +1,4 @@
-"""A region's outline and districts, from the polygons of a GIS file."""
+"""Builds a region's outline and districts from the polygons of a geographic (GIS) file."""
 
 import math
 from collections import defaultdict
@@ -23,7 +23,7 @@ _SLIVER_SQUARE_DEGREES = 1e-10  # about a square metre
 def read_boundary(
     data: bytes, *, district_field: str | None = None, crs: str | None = None, layer: str | None = None
 ) -> Territory:
-    """The union of the file's polygons, repaired. Those that share a value of `district_field` are a district."""
+    """Return the union of the file's polygons, repaired. Those with one value of `district_field` form a district."""
     source = read_layer(data, layer, areas=True)
     reference = parse_crs(named) if (named := crs or source.crs) else None
     names = _district_names(source, district_field)
@@ -84,7 +84,7 @@ def _in_degrees(geometry: shapely.Geometry, crs: CRS | None) -> shapely.MultiPol
 
 
 def _joined(shapes: list[shapely.MultiPolygon]) -> shapely.MultiPolygon:
-    """The union, without the hairline holes that neighbours leave where their edges almost meet."""
+    """Return the shapes' union, without the hairline holes left where neighbours' edges almost meet."""
     parts = [
         shapely.Polygon(
             part.exterior,

@@ -1,4 +1,4 @@
-"""Which columns hold the place. Names tell which could; the region's boundary tells which do."""
+"""Chooses the position's columns. Names give the candidates, and the region's boundary decides among them."""
 
 import re
 from dataclasses import replace
@@ -53,7 +53,7 @@ def choose_place(table: Table, mapping: Mapping, territory: Territory) -> PlaceR
     points = {reader: reader.read_all(table.sample) for reader in readers}
     inside = {reader: reader.count_inside(territory, *points[reader]) for reader in readers}
     located = [reader for reader in readers if len(points[reader][0])] or readers
-    if not any(inside.values()):  # the one to find fault with
+    if not any(inside.values()):  # none fits, so return the one whose error will be most useful
         return next((r for r in located if len(points[r][0]) and are_degrees(*points[r]) != r.projected), located[0])
     best, *others = (reader for reader in readers if inside[reader] >= 0.9 * max(inside.values()))
     rivals = [r for r in others if ranks[r.columns] == ranks[best.columns] and not _agree(table, best, r)]
@@ -63,7 +63,7 @@ def choose_place(table: Table, mapping: Mapping, territory: Territory) -> PlaceR
 
 
 def check_reading(table: Table, reader: PlaceReader, territory: Territory) -> None:
-    """Stops a file whose points mostly miss the region because of how they are read."""
+    """Refuse a file whose points mostly miss the region because of a wrong CRS, axis order, sign or scale."""
     x, y = reader.read_all(table.sample)
     inside = reader.count_inside(territory, x, y)
     if 2 * inside >= len(x):
@@ -88,7 +88,7 @@ def check_reading(table: Table, reader: PlaceReader, territory: Territory) -> No
 
 
 def _is_mixed(reader: PlaceReader, territory: Territory, x: Floats, y: Floats) -> bool:
-    """Whether some rows are right as they are read, and not inside by an accident of swapped axes or a wrong CRS."""
+    """Return whether some rows are really correct, and not inside by an accident of swapped axes or a wrong CRS."""
     inside = territory.accepts(*reader.to_degrees(x, y))
     if inside.mean() < _FEW_GOOD_ROWS or reader.count_inside(territory, y[inside], x[inside]):
         return False
@@ -97,7 +97,7 @@ def _is_mixed(reader: PlaceReader, territory: Territory, x: Floats, y: Floats) -
 
 
 def _candidates(table: Table) -> dict[tuple[int, ...], int]:
-    """Each with its rank by name, the lowest being the likeliest."""
+    """Map each possible position (two columns, or one) to its rank by name. The lowest is the most likely."""
 
     def rank(stem: str) -> int:
         return 4 if _SOMEWHERE_ELSE.search(stem) else 0 if "geometry" in stem else 1 if _THE_EVENTS.search(stem) else 2
@@ -117,7 +117,7 @@ def _candidates(table: Table) -> dict[tuple[int, ...], int]:
 
 
 def _by_values(table: Table, territory: Territory) -> list[tuple[int, ...]]:
-    """Pairs of columns, under any names, whose numbers are the region's longitudes and latitudes."""
+    """Find pairs of columns, under any names, whose numbers are within the region's longitudes and latitudes."""
     west, south, east, north = territory.accepted_bounds
 
     def within(low: float, high: float) -> list[int]:
@@ -130,7 +130,7 @@ def _by_values(table: Table, territory: Territory) -> list[tuple[int, ...]]:
 
 
 def _agree(table: Table, first: PlaceReader, second: PlaceReader) -> bool:
-    """To about ten metres, in most of the rows that have both."""
+    """Return whether two readers agree to about ten metres in most of the rows that have both positions."""
     rows = [row for row in table.sample[:200] if all(len(r.read_all([row])[0]) for r in (first, second))]
     one, other = (np.array(reader.to_degrees(*reader.read_all(rows))) for reader in (first, second))
     return not rows or bool(np.isclose(one, other, rtol=0, atol=1e-4).all(axis=0).mean() >= 0.9)

@@ -24,7 +24,7 @@ _USUAL = (
 
 
 def fitting_crs(territory: Territory, x: Floats, y: Floats) -> list[tuple[str, str, float]]:
-    """The code and name of each CRS that puts most points in the region, with its share of them, likeliest first."""
+    """Return the code, name and share of points inside for each CRS that fits the region, most likely first."""
     fits = []
     for code, name, inverse in _local_systems(territory.outline.bounds):
         lon, lat = (np.array(values) for values in inverse.transform(x.tolist(), y.tolist()))
@@ -32,16 +32,16 @@ def fitting_crs(territory: Territory, x: Floats, y: Floats) -> list[tuple[str, s
             fits.append((code, name, share))
     best = max((share for *_, share in fits), default=0)
 
-    def oddness(fit: tuple[str, str, float]) -> tuple[int, int]:
+    def preference(fit: tuple[str, str, float]) -> tuple[int, int]:
         usual = next((rank for rank, words in enumerate(_USUAL) if re.match(words, fit[1])), len(_USUAL))
         return usual, int(fit[0].partition(":")[2])
 
-    return sorted((fit for fit in fits if fit[2] >= best - 0.02), key=oddness)
+    return sorted((fit for fit in fits if fit[2] >= best - 0.02), key=preference)
 
 
 @lru_cache(maxsize=8)
 def _local_systems(bounds: tuple[float, float, float, float]) -> list[tuple[str, str, Transformer]]:
-    """Each projection meant for the place, without the shift of datum that would take long to look up."""
+    """List the projections defined for this area, each with its inverse. Datum shifts are skipped for speed."""
     systems = []
     for info in query_crs_info(pj_types=PJType.PROJECTED_CRS, area_of_interest=AreaOfInterest(*bounds)):
         area = info.area_of_use

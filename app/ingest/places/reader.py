@@ -1,4 +1,4 @@
-"""Positions out of rows, and what is wrong with them when they miss the region."""
+"""Reads a row's position, and diagnoses positions that miss the region."""
 
 import math
 import re
@@ -31,7 +31,7 @@ _WKB = re.compile(r"(?i)(0101|0000)[0-9a-f]{38,78}")
 
 
 def split_point(text: str, *, projected: bool = False) -> tuple[str, str] | None:
-    """x and y out of WKT, hexadecimal WKB, a GeoJSON position, or "(lat, lon)"."""
+    """Return x and y from well-known text (WKT), hexadecimal well-known binary, GeoJSON or "(lat, lon)"."""
     text = text.strip()[-300:]
     if found := _WKT.fullmatch(text) or _ARRAY.fullmatch(text):
         return found[1], found[2]
@@ -62,7 +62,7 @@ class PlaceReader:
         return replace(self, crs=crs, projected=crs is not None and parse_crs(crs).is_projected)
 
     def read(self, row: Cells) -> tuple[float, float]:
-        """The numbers as they are written."""
+        """Return the row's two numbers as written, before any swap, scaling or projection. Raises Rejected."""
         if len(self.columns) == 2:
             first, second = row[self.columns[0]], row[self.columns[1]]
             if not self.decimal_comma:
@@ -92,7 +92,7 @@ class PlaceReader:
         return x, y
 
     def read_all(self, rows: Sequence[Cells]) -> tuple[Floats, Floats]:
-        """Of the rows that have a position."""
+        """Return arrays of x and y as written, for the rows that have a position."""
         points = []
         for row in rows:
             with suppress(Rejected):
@@ -116,7 +116,7 @@ class PlaceReader:
 
 
 def _other_mark(text: str, value: float, limit: float, comma: bool) -> float:
-    """Where the source's decimal mark makes no sense of a number, the other may: as a latitude, 38,631 is 38.631."""
+    """Retry a number that is out of range with the other decimal mark: as a latitude, 38,631 is 38.631."""
     if abs(value) <= limit:
         return value
     other = number(text, not comma)
@@ -128,7 +128,7 @@ def are_degrees(x: Floats, y: Floats) -> bool:
 
 
 def better_reading(reader: PlaceReader, territory: Territory, x: Floats, y: Floats) -> str | None:
-    """Names the reading that puts most of the points in the region, if there is one."""
+    """Return advice naming the flags that would put most of the points in the region, or None."""
     x, y = x[:: len(x) // 200 + 1], y[:: len(y) // 200 + 1]
     for other, cause, flags in _rereadings(reader, territory, x, y):
         if 2 * (count := other.count_inside(territory, x, y)) >= len(x):
@@ -148,19 +148,20 @@ def better_reading(reader: PlaceReader, territory: Territory, x: Floats, y: Floa
 
 
 def row_faults(reader: PlaceReader, territory: Territory, x: Floats, y: Floats) -> list[str]:
-    """For each point that misses the region, the slip that explains it, or nothing."""
+    """Return the mistake that explains each point outside the region, such as swapped axes, or "" if none does."""
     faults = np.full(len(x), "", object)
     small = (abs(x) <= 180) & (abs(y) <= 180)
     for group in filter(len, (np.flatnonzero(small), np.flatnonzero(~small))):
         for other, cause, _ in _rereadings(reader, territory, x[group], y[group]):
-            mended = territory.accepts(*other.to_degrees(x[group], y[group]))
-            faults[group[mended]], group = cause, group[~mended]
+            fixed = territory.accepts(*other.to_degrees(x[group], y[group]))
+            faults[group[fixed]], group = cause, group[~fixed]
     return faults.tolist()
 
 
 def _rereadings(
     reader: PlaceReader, territory: Territory, x: Floats, y: Floats
 ) -> Iterator[tuple[PlaceReader, str, str]]:
+    """Yield other ways to read the points, each with the mistake that it corrects and the flags that select it."""
     if reader.projected and are_degrees(x, y):
         yield reader.in_crs(None), "The coordinates are degrees", "--crs EPSG:4326"
     west, south = territory.projection.lon < 0, territory.projection.lat < 0

@@ -1,4 +1,4 @@
-"""Which columns hold the time. Values tell which could; names tell which is the time of occurrence."""
+"""Chooses the time's columns. Values show which hold times, and names show which is the time of occurrence."""
 
 import re
 from contextlib import suppress
@@ -21,7 +21,7 @@ _RANKS = (
     (AFTERWARDS, r"clear|clos|arriv|scene|enroute|dispos|complet|arrest|approv|cierre|resol|court|status|outcome"),
     (REPORTED, r"rep(ort|t)|rpt|rprt|denunc|regist|entry|entered|filed|meld|anzeige|comunica|signal"),
     (OTHER, r"dispatch|(date|time)2(?!\d)"),
-    (PLAIN, r"creat"),  # of the record, even if that is called an incident
+    (PLAIN, r"creat"),  # when the record was created, even if the name also says "incident"
     (OCCURRED, OCCURRENCE_WORDS),
     (STARTED, r"start|begin|from|fr(dt|tm|date|time)|inicio|debut|first|earliest|last(seen|secure|known)"),
     (PLAIN, r"call|receiv|rec(v|d)|creat|event|queued|llamada|open"),
@@ -32,8 +32,9 @@ _RANGE_WORDS = (
     ("occurredon", "occurredto"),
     *(("inicio", "fin"), ("debut", "fin"), ("anfang", "ende"), ("von", "bis"), ("desde", "hasta")),
 )
-_LATEST = re.compile(r"poss(ible|date|time|$)|(?<!un)found|discover")  # by then it had surely happened
-_NUMBERED = (("date1", "date2"), ("time1", "time2"))  # a range only if both are of the occurrence
+# Names for the latest time that it could have happened.
+_LATEST = re.compile(r"poss(ible|date|time|$)|(?<!un)found|discover")
+_NUMBERED = (("date1", "date2"), ("time1", "time2"))  # a range only if both names refer to the occurrence
 _PARTS = (
     r"year|yr|yyyy|anio|ano|annee|jahr|jaar|anno",
     r"month|mon|mo|mes|mois|monat|maand|mese",
@@ -54,14 +55,16 @@ class _Candidate:
     columns: TimeColumns
     rank: int
     fineness: int  # 0 for months, 1 for days, 2 for times
-    share: float  # of rows that have it
+    share: float  # the share of rows that have a readable value
 
 
 def label(header: list[str], columns: TimeColumns) -> str:
+    """Return the columns' names as `--time` takes them."""
     return ",".join(header[index] for index in columns.date + columns.clock)
 
 
 def rank_of(name: str) -> int:
+    """Rank a column's name by how close it is to the time of occurrence, from OCCURRED (best) to NEVER."""
     for rank, words in _RANKS:
         if re.search(words, key(name)) or (rank == AFTERWARDS and _ENDS.search(name[:200])):
             return rank
@@ -69,7 +72,7 @@ def rank_of(name: str) -> int:
 
 
 def named_time(table: Table, text: str, field: str) -> TimeColumns:
-    """From a user's list: a date and its clock time, or year, month, day, hour and minute."""
+    """Resolve the user's comma-separated names: a date and its clock time, or year, month, day, hour and minute."""
     header = table.header
     parts = [text] if text in header or "," not in text else text.split(",")
     indices = [column_names.require(header, part.strip(), field) for part in parts]
@@ -89,6 +92,7 @@ def named_time(table: Table, text: str, field: str) -> TimeColumns:
 
 
 def choose_time(table: Table, zone: ZoneInfo) -> TimeColumns:
+    """Return the columns most likely to hold the time of occurrence. Raises InvalidInput if none or several do."""
     header = table.header
     found = [c for c in _candidates(table, zone) if c.rank != NEVER]
     ends = {end.date for c in found if (end := range_end(table, c.columns)) and end.date != c.columns.date}
@@ -121,7 +125,7 @@ def zone_column(header: list[str]) -> int | None:
 
 
 def zone_named(table: Table, label: str) -> str | None:
-    """The zone that the table itself gives: in the time column's name, or in a column with one zone throughout."""
+    """Return the zone given by the time column's name, or by a zone column that has one value throughout."""
     if re.search(r"(utc|gmt|zulu)$|^utc", key(label)):
         return "UTC"
     zones = set() if (index := zone_column(table.header)) is None else set(filled(table.column(index)))
@@ -129,7 +133,10 @@ def zone_named(table: Table, label: str) -> str | None:
 
 
 def range_end(table: Table, start: TimeColumns) -> TimeColumns | None:
-    """The columns named as the start's are, but with `to` for `from`; or else those named as the latest time."""
+    """Find the columns that end the time range beginning at `start`.
+
+    They have the start's names with `to` for `from` (or a similar pair), or a name such as `Possible Date`.
+    """
     header = table.header
     keys, rank = [key(name) for name in header], rank_of(header[start.date[0]])
     pairs = [*_RANGE_WORDS, *(_NUMBERED if rank == OCCURRED else ())]
@@ -164,7 +171,7 @@ def holds_dates(table: Table, index: int, *, named: bool = False) -> bool:
 
 
 def clock_hours(table: Table, index: int) -> dict[int, int]:
-    """The hour in each row of the sample that has one, if this is a column of clock times by its name or its colons."""
+    """Map sample row numbers to hours, if the column's name or colons show clock times. Otherwise return {}."""
     name, values = table.header[index], filled(table.column(index))
     if not (re.search(CLOCK_WORDS, key(name)) or _is_time_of_day(name, values)) or holds_dates(table, index):
         return {}
@@ -176,7 +183,7 @@ def _with_unit(table: Table, columns: TimeColumns) -> TimeColumns:
 
 
 def _is_date(text: str, *, named: bool) -> bool:
-    """Many a case number could be a date, so digits alone count only under a name that speaks of time."""
+    """Return whether the text is a date. Bare digits may be a case number, so they need a time-like column name."""
     with suppress(ValueError):
         readings = date_readings(split_stamp(text)[0])
         real = any(day.year > 1900 and day != date(1970, 1, 1) for day in readings.values())
@@ -185,7 +192,7 @@ def _is_date(text: str, *, named: bool) -> bool:
 
 
 def _hours(table: Table, index: int) -> dict[int, int]:
-    """By row of the sample, if most of the column's values are clock times."""
+    """Map sample row numbers to hours, if most of the column's values are clock times. Otherwise return {}."""
     clock_format, hours = likely_clock_format(table, TimeColumns((), (index,))), {}
     for row, text in enumerate(table.column(index)):
         with suppress(ValueError):
@@ -208,6 +215,7 @@ def _filled_columns(table: Table) -> list[tuple[str, list[str]]]:
 
 
 def _stem(name: str) -> str:
+    """Return the name without its date and time words: `Occur Date` and `Occur Time` share the stem `occur`."""
     return _TIME_WORDS.sub("", column_names.key(re.sub(r"[(\[].*", "", name)))
 
 
@@ -248,17 +256,17 @@ def _values(table: Table, columns: TimeColumns, zone: ZoneInfo, *, local: bool =
 
 
 def _agree(table: Table, best: _Candidate, other: _Candidate, zone: ZoneInfo) -> bool:
-    """Whether the other says the same, or less; or is the same column in UTC."""
+    """Return whether the other candidate gives the same times, perhaps less precisely or in UTC."""
     first, second = (key(label(table.header, c.columns)) for c in (best, other))
     if first != second and len({re.sub("utc|gmt|local", "", name) for name in (first, second)}) == 1:
         return True
-    # As written, or on the region's clock: one of the two may be in UTC.
+    # Compare both as written and in local time, since one of the two may be in UTC.
     return any(
-        _say_the_same(*(_values(table, c.columns, zone, local=local) for c in (best, other))) for local in (False, True)
+        _same_values(*(_values(table, c.columns, zone, local=local) for c in (best, other))) for local in (False, True)
     )
 
 
-def _say_the_same(best: list[_Value | None], other: list[_Value | None]) -> bool:
+def _same_values(best: list[_Value | None], other: list[_Value | None]) -> bool:
     both = [(a, b) for a, b in zip(best, other, strict=True) if a and b]
     same = sum(
         not set(days.values()).isdisjoint(other_days.values())
@@ -269,6 +277,7 @@ def _say_the_same(best: list[_Value | None], other: list[_Value | None]) -> bool
 
 
 def _in_parts(table: Table) -> list[TimeColumns]:
+    """Find times that are split over year, month, day, hour and minute columns."""
     by_stem: dict[str, dict[int, int]] = {}
     for index, name in enumerate(table.header):
         for level, words in enumerate(_PARTS):
@@ -281,12 +290,12 @@ def _in_parts(table: Table) -> list[TimeColumns]:
         depth = next(level for level in range(len(_PARTS) + 1) if level not in levels)
         indices = tuple(levels[level] for level in range(depth))
         if depth >= 2 and not holds_dates(table, indices[1]):
-            layouts.append(TimeColumns(indices[:3], _with_half(table, indices[3:])))
+            layouts.append(TimeColumns(indices[:3], _with_am_pm(table, indices[3:])))
     return layouts
 
 
 def _with_clock(table: Table, columns: TimeColumns, dated: list[int]) -> TimeColumns:
-    """With the column of clock times that goes with the date by its name."""
+    """Add the column of clock times whose name goes with the date's, if there is one."""
     header = table.header
     name = header[columns.date[0]]
     stem = _stem(name) if len(columns.date) == 1 else re.sub(_PARTS[0], "", key(name))
@@ -303,7 +312,7 @@ def _with_clock(table: Table, columns: TimeColumns, dated: list[int]) -> TimeCol
         )
         if named and _hours(table, index):
             found.append(((own != stem, _holds_hours(table, index), rank_of(column)), index))
-    if not found and len(dated) == 1:  # under a name in another language, it is told by its colons
+    if not found and len(dated) == 1:  # the name may be in an unknown language, so look for colons
         colons = [i for i, (n, v) in enumerate(_filled_columns(table)) if _is_time_of_day(n, v)]
         first = [i for i in colons if rank_of(header[i]) == min(rank_of(header[i]) for i in colons)]
         found = [((True, False, OTHER), first[0])] if len(first) == 1 else []
@@ -313,7 +322,7 @@ def _with_clock(table: Table, columns: TimeColumns, dated: list[int]) -> TimeCol
     if _holds_hours(table, clock[0]):
         minutes = {re.sub(_PARTS[3], word, key(header[clock[0]])) for word in ("minute", "minutes", "min", "minuto")}
         clock += tuple(i for i, column in enumerate(header) if key(column) in minutes and i != clock[0])[:1]
-    return replace(columns, clock=_with_half(table, clock))
+    return replace(columns, clock=_with_am_pm(table, clock))
 
 
 def _is_time_of_day(name: str, values: list[str]) -> bool:
@@ -323,12 +332,12 @@ def _is_time_of_day(name: str, values: list[str]) -> bool:
 
 
 def _has_offsets(values: list[str]) -> bool:
-    """Then the clock times are not those of a local date beside them."""
+    """Return whether the values have UTC offsets, in which case they do not go with a local date beside them."""
     return mostly(values, lambda text: re.search(r"(?i):\d\d(\.\d+)? ?(z|utc|[+-]\d\d(:?\d\d)?)$", text))
 
 
-def _with_half(table: Table, clock: tuple[int, ...]) -> tuple[int, ...]:
-    """With a column of AM and PM, if the clock has only twelve hours."""
+def _with_am_pm(table: Table, clock: tuple[int, ...]) -> tuple[int, ...]:
+    """Add the column of AM and PM, if there is one and the clock times are 12-hour."""
     if not clock or any(
         re.search(r"^(1[3-9]|2\d)(\D|$)|[ap]", text.lower()) for text in filled(table.column(clock[0]))
     ):
@@ -338,14 +347,14 @@ def _with_half(table: Table, clock: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def time_warnings(table: Table, reader: TimeReader, *, dates_only: bool) -> list[str]:
-    """About a time that was chosen for want of a better one."""
+    """Warn if the time was chosen only because a better column was missing, unreadable or not clearly related."""
     label, rank, warnings = reader.label, rank_of(table.header[reader.columns.date[0]]), []
     for index, name in enumerate(table.header):
         values = filled(table.column(index))
         if dates_only and not reader.columns.clock and len(set(clock_hours(table, index).values())) > 2:
             # Its name does not tie it to the date, so joining the two is left to the user.
-            mend = column_names.flag("time", f"{label},{name}")
-            warnings.append(f"The events have no time of day. If {quoted(name)} holds it, give {mend}.")
+            advice = column_names.flag("time", f"{label},{name}")
+            warnings.append(f"The events have no time of day. If {quoted(name)} holds it, give {advice}.")
         is_better = rank_of(name) <= STARTED < rank and TIME_NAME.search(key(name))
         if is_better and mostly(values, _LIKE_A_DATE.search) and not holds_dates(table, index):
             warnings.append(

@@ -1,4 +1,4 @@
-"""Dates and clock times as they are written. Nothing here knows of zones or of files."""
+"""Parses the text of dates and clock times. Time zones are applied elsewhere."""
 
 import re
 import unicodedata
@@ -12,7 +12,7 @@ from app.event import slug
 
 # What a bare number means in a column of clock times. `fraction` is of a day, and `decimal` is in hours.
 ClockFormat = Literal["hour", "hhmm", "hhmmss", "fraction", "decimal"]
-# Where a range ends: on a date, which is text that may have a clock time too, or at a time since midnight, or both.
+# The end of a range: its date as text (which may include a clock time), its time since midnight, or both.
 End = tuple[str | None, timedelta | None]
 # The date as text, the time since midnight if there is one, the zone or offset as text, and the end of a range.
 Stamp = tuple[str, timedelta | None, str | None, End | None]
@@ -66,19 +66,22 @@ _RANGE_MARK = re.compile(
     r" +(?:-+|/|to|until|till|through|thru|and|a|al|y|hasta|au|et|bis|und|tot) +|"
     r" *[\u2013\u2014~] *|(?<=[\dmz])[-/](?=\d)"
 )
-_MAY_BE_OFFSET = re.compile(r"(0?\d|1[0-2])(:?00)?|0[2349]:?30")  # of the zones west of Greenwich
+_MAY_BE_OFFSET = re.compile(r"(0?\d|1[0-2])(:?00)?|0[2349]:?30")  # could be a negative UTC offset
 _TWO_CLOCKS = re.compile(r"\d\d?:\d\d-\d\d?:\d\d")
 _UNIX, _EXCEL = datetime(1970, 1, 1), datetime(1899, 12, 30)
 
 
 class AmbiguousClock(ValueError):
-    """A number that may be an hour, or minutes after midnight."""
+    """Raised for a number such as 21, which may be an hour or minutes after midnight."""
 
 
 def split_stamp(text: str) -> Stamp:
-    """Raises ValueError for a clock time that cannot be. Whether the rest is a date is for `date_readings`."""
+    """Split a timestamp into its parts. Raises ValueError for an impossible clock time.
+
+    The date stays text, and is not validated here: see `date_readings`.
+    """
     day, _, rest = text.partition(" " if " " in text else "T")
-    if len(text) <= MAX_STAMP and _is_whole_date(day):  # nearly every time is written so, and both halves recur
+    if len(text) <= MAX_STAMP and _is_whole_date(day):  # the usual form; dates and clocks repeat, so both are cached
         if clock := _clock_and_zone(rest):
             return day, clock[0], clock[1], None
         if not rest:
@@ -116,11 +119,11 @@ def _single(text: str) -> tuple[str, timedelta | None, str | None]:
 
 
 def _halves(text: str) -> Iterator[tuple[str, str, bool]]:
-    """Each way to cut a text into a start and an end, and whether the end could instead be the start's offset."""
+    """Yield each way to split the text into a start and an end, and whether that end could be a UTC offset instead."""
     text = _RANGE_START.sub("", text)
     for mark in _RANGE_MARK.finditer(text):
         first, last = text[: mark.start()], text[mark.end() :]
-        # Those who write offsets write seconds too, or else the year first.
+        # Timestamps with offsets usually have seconds too, or the year first.
         formal = re.search(r":\d\d:\d\d|^\d{4}\S*\d[ t]\d", first) or (":" in first) != (":" in last)
         yield first, last, mark[0] == "-" and bool(formal and _MAY_BE_OFFSET.fullmatch(last))
 
@@ -130,6 +133,8 @@ def _has_full_year(date_text: str) -> bool:
 
 
 def _range(text: str) -> Stamp | None:
+    """Parse a range such as "01/15/2023 21:40 - 01/16/2023 06:40", or return None."""
+
     def dated(half: str) -> tuple[str, timedelta | None, str | None] | None:
         if len(half) < 6 or (half.isdigit() and len(half) < 8):  # part of a date, or of a case number
             return None
@@ -141,7 +146,8 @@ def _range(text: str) -> Stamp | None:
             if not may_be_offset and (start := dated(first)):
                 if start[1] is not None and (_CLOCK.fullmatch(last) or re.fullmatch(r"\d{3,4}", last)):
                     return *start, (None, parse_clock(last, "hhmm" if last[:3].isdigit() else "hour"))
-                if (end := dated(last)) and _has_full_year(start[0]) == _has_full_year(end[0]):  # else it is a clock
+                # Else the end is a clock.
+                if (end := dated(last)) and _has_full_year(start[0]) == _has_full_year(end[0]):
                     return *start, (last, None)
     return None
 
@@ -158,12 +164,12 @@ def _clock_and_zone(text: str) -> tuple[timedelta, str | None] | None:
 
 
 def _is_span_or_offset(found: re.Match[str]) -> bool:
-    """08:00-09:00 may be an hour's span, or a time in Alaska."""
+    """Return whether the match is ambiguous, as 08:00-09:00 is: a one-hour range, or 08:00 at UTC-9."""
     return bool(_TWO_CLOCKS.fullmatch(found[0])) and parse_clock(found[1]) <= parse_clock(found[2][1:])
 
 
 def _from_number(digits: str) -> tuple[str, timedelta | None, str | None] | None:
-    """Each way to count time gives numbers of its own size for the years that matter."""
+    """Parse YYYYMMDDHHMM[SS], an Excel serial or a Unix time (seconds to nanoseconds), told apart by magnitude."""
     value = float(digits.replace(",", "."))
     if digits.isdigit() and len(digits) in (12, 14) and digits.startswith(("19", "20")):
         return digits[:8], parse_clock(digits[8:]), None
@@ -183,7 +189,7 @@ def _since_midnight(moment: datetime) -> timedelta:
 
 @lru_cache(maxsize=2**17)
 def split_clock(text: str, unit: ClockFormat | None) -> tuple[timedelta, str | None, timedelta | None]:
-    """A value from a column of clock times: the time, its zone, and its end if it is a range."""
+    """Parse a value from a clock column into its time since midnight, its zone, and its end if it is a range."""
     text = _plain(text)
     for first, last, may_be_offset in _halves(text):
         with suppress(ValueError):
@@ -193,19 +199,22 @@ def split_clock(text: str, unit: ClockFormat | None) -> tuple[timedelta, str | N
         return parse_clock(text, unit), None, None
     before, after = text[: found.start()], text[found.end() :]
     if after.strip() not in ("", "h", "hrs", "uhr") or (before and not date_readings(before)):
-        raise ValueError(text)  # all that may come before it is the dummy date that spreadsheets add
+        raise ValueError(text)  # only a spreadsheet's dummy date may precede the time
     return parse_clock(found[1]), found[2], None
 
 
 def parse_clock(text: str, unit: ClockFormat | None = "hhmm") -> timedelta:
-    """With no format, a number is read only if that makes no difference."""
+    """Parse a clock time into the time since midnight. `unit` says what a bare number means.
+
+    With no unit, a number that could be an hour or minutes raises AmbiguousClock.
+    """
     if unit in ("fraction", "decimal") and _DECIMAL.fullmatch(text):
         days = float(text.replace(",", ".")) / (1 if unit == "fraction" else 24)
         if days > 1:
             raise ValueError(text)
         return timedelta(seconds=round(days * 86_400))
     if re.fullmatch(r"\d\d?\.\d", text) and not text.endswith("0"):
-        text += "0"  # a spreadsheet took 21.50 for a number
+        text += "0"  # a spreadsheet shortened 21.50 to 21.5
     if unit != "hour" and (bare := _BARE_CLOCK.fullmatch(text)):
         digits, half = bare[1], bare[2] or ""
         if unit is None and len(digits) <= 2 and not half and 0 < int(digits) <= 24:
@@ -225,7 +234,10 @@ def parse_clock(text: str, unit: ClockFormat | None = "hhmm") -> timedelta:
 
 @lru_cache(maxsize=2**15)
 def date_readings(text: str) -> dict[str, date]:
-    """Every date that a text can be: under `day` or `month` if it is plain, or else under each order that fits."""
+    """Return every date that the text could mean, or {} if it is not a date.
+
+    The key is `day` or `month` for an unambiguous form, and otherwise each order that fits, such as `day-first`.
+    """
     numbers, month = [], None
     for token in re.findall(r"\d+|[^\d-]+", slug(text)):
         if token.isdecimal() and len(token) <= 8:
@@ -258,7 +270,7 @@ def _in_digits(numbers: list[str]) -> dict[str, tuple[str, str, str]]:
     match numbers:
         case [digits] if re.fullmatch(r"(19|20)\d\d(0\d|1[0-2])(\d\d)?", digits):
             return _in_digits([digits[:4], *re.findall("..", digits[4:])])
-        case [digits] if len(digits) in (7, 8):  # as a number it has lost its leading zero
+        case [digits] if len(digits) in (7, 8):  # 7 digits have lost a leading zero
             return _in_digits([digits[:-6], digits[-6:-4], digits[-4:]])
         case [year, month] if len(year) == 4 and len(month) <= 2:
             return {"month": (year, month, "1")}

@@ -1,6 +1,7 @@
-"""What one time cannot tell but many can: the order of day and month, the format of clock numbers, and the precision.
+"""Infers what a single time cannot show: the order of day and month, the format of clock numbers, and the precision.
 
-Each is taken from the mapping if that states it, else from the source's stored events, else from the values.
+A value stated in the mapping always wins. Otherwise the clock format and the precision are inferred from the values and
+from the source's stored events, and the order from the values alone.
 """
 
 import re
@@ -19,10 +20,10 @@ from app.ingest.table import Cells, Table
 from app.ingest.times.dates import ClockFormat, date_readings, parse_clock, split_stamp
 from app.ingest.times.reader import DAY, HOUR, MIDNIGHT, PrecisionRule, TimeColumns, TimeReader, clock_of, clock_text
 
-# Gives some of the events that the source has already. It is called only if they are needed.
+# Returns a sample of the source's stored events. It is called only when they are needed.
 History = Callable[[], Sequence[Event]]
 
-MANY_TIMES = 20  # so many at one clock time are no accident
+MANY_TIMES = 20  # this many events at one clock time are not a coincidence
 ENOUGH_TIMES = 5
 _COMMON_SHARE = 0.3
 _NUMBER = re.compile(r"(\d+)(?:[.,](\d*?)0*)?(?:\s*[-\u2013].*|\s*[ap]\.?m?\.?)?", re.IGNORECASE)
@@ -34,7 +35,7 @@ def no_history() -> Sequence[Event]:
 
 
 def clock_format(table: Table, reader: TimeReader, history: History = no_history) -> ClockFormat | None:
-    """None if the clock has no bare numbers, or if nothing tells whether 21 is 21:00 or 00:21."""
+    """Infer what bare numbers in the clock column mean. Returns None if there are none, or if it is ambiguous."""
     columns = reader.columns
     by_values, small = _format_by_values(table, columns)
     if by_values or not small:
@@ -43,25 +44,25 @@ def clock_format(table: Table, reader: TimeReader, history: History = no_history
         return "hour"
     # Times from 00:00 to 00:59 could have come from either format.
     stored = [event.occurred_at.astimezone(reader.zone) for event in history() if event.precision == "time"]
-    telling = [at for at in stored if at.hour]
-    if 10 * sum(at.minute > 0 for at in telling) > len(telling):
-        return "hhmmss" if 2 * sum(at.second > 0 for at in telling) > len(telling) else "hhmm"
+    informative = [at for at in stored if at.hour]
+    if 10 * sum(at.minute > 0 for at in informative) > len(informative):
+        return "hhmmss" if 2 * sum(at.second > 0 for at in informative) > len(informative) else "hhmm"
     name = key(table.header[columns.clock[0]])
     if "hhmm" in name:
         return "hhmmss" if "hhmmss" in name else "hhmm"
     # A few calls in a row may all be just after midnight, but not those of several days.
     days = {tuple(row[index] for index in columns.date) for row in table.sample}
     spread = len(small) >= ENOUGH_TIMES and (len(days) > 1 or len(table.sample) >= 100)
-    return "hour" if len(telling) >= ENOUGH_TIMES or spread or _NAMED_HOUR.search(name) else None
+    return "hour" if len(informative) >= ENOUGH_TIMES or spread or _NAMED_HOUR.search(name) else None
 
 
 def likely_clock_format(table: Table, columns: TimeColumns) -> ClockFormat:
-    """Good enough to judge what a column holds."""
+    """Guess the clock format from the values alone. This is for choosing columns, not for reading events."""
     return _format_by_values(table, columns)[0] or "hour"
 
 
 def _format_by_values(table: Table, columns: TimeColumns) -> tuple[ClockFormat | None, set[int]]:
-    """The format that the numbers leave no doubt of, and those of them that may be hours or minutes."""
+    """Return the format that the values prove, if any, and the numbers that could be hours or minutes."""
     texts = filled(table.column(columns.clock[0])) if columns.clock else []
     numbers = [found for text in texts if (found := _NUMBER.fullmatch(text[:40]))]
     if pointed := [(int(found[1]), found[2]) for found in numbers if found[2]]:
@@ -78,21 +79,21 @@ def _format_by_values(table: Table, columns: TimeColumns) -> tuple[ClockFormat |
 
 
 def _is_hhmm(digits: str) -> bool:
-    """Codes for an unknown time, such as 99 and 9999, are not."""
+    """Return whether the digits are a valid clock time, unlike codes for an unknown time such as 99 and 9999."""
     with suppress(ValueError):
         return parse_clock(digits) is not None
     return False
 
 
 def stored_precision(history: History) -> PrecisionRule | None:
-    """That of most of the source's events. They do not show its placeholder, so it is taken to be the usual one."""
+    """Return the most common precision among the source's stored events, with midnight as the placeholder."""
     for precision, _ in Counter(event.precision for event in history()).most_common(1):
         return PrecisionRule(precision, () if precision == "time" else (MIDNIGHT,))
     return None
 
 
 def precision_rule(survey: "Survey", history: History) -> PrecisionRule | None:
-    """A source goes on as it began, unless a whole file plainly has times of day, only dates or only months."""
+    """Return the stored events' precision, unless this file clearly has times of day, only dates or only months."""
     own, stored = survey.rule, stored_precision(history)
     plain = own and (not own.placeholders or (MIDNIGHT in own.placeholders and len(survey.days) > 1))
     if (plain and survey.count >= MANY_TIMES) or not stored:
@@ -103,7 +104,7 @@ def precision_rule(survey: "Survey", history: History) -> PrecisionRule | None:
 
 
 def common_placeholder(table: Table, reader: TimeReader) -> list[str]:
-    """A warning if many times, but not all, are at one time of day: for those rows it is probably not known."""
+    """Warn if many times, but not all, share one time of day, which then probably means "unknown"."""
     days: dict[timedelta, list[str]] = defaultdict(list)
     for row in table.sample:
         with suppress(ValueError):
@@ -123,10 +124,10 @@ def common_placeholder(table: Table, reader: TimeReader) -> list[str]:
 
 @dataclass
 class OrderEvidence:
-    """What dates such as 03/04/2024 say about their order. Evidence from several columns or files adds up."""
+    """Evidence on whether dates such as 03/04/2024 have the day or the month first."""
 
-    only: dict[DateOrder, str] = field(default_factory=dict)  # a date that rules out the other of day and month first
-    doubtful: str | None = None  # a date that differs between the two
+    only: dict[DateOrder, str] = field(default_factory=dict)  # for each order, a date that fits it alone
+    doubtful: str | None = None  # a date whose meaning depends on the order
     spans: dict[str, tuple[date, date]] = field(default_factory=dict)
     not_year_first: bool = False
 
@@ -146,11 +147,14 @@ class OrderEvidence:
                 self.spans[name] = min(first, day), max(last, day)
 
     def decide(self, today: date, others: Iterable["OrderEvidence"] = ()) -> DateOrder | None:
-        """None if the order makes no difference. `others` are asked in turn while it is in doubt."""
+        """Return the order, or None if it makes no difference. Raises InvalidInput if it is mixed or unknown.
+
+        `others` are consulted in turn if this evidence does not settle it.
+        """
         if len(self.only) == 2:
             raise InvalidInput(
                 f"The dates are in mixed order: {quoted(self.only['day-first'])} has the day first and "
-                f"{quoted(self.only['month-first'])} the month. Mend the file, or give --day-first or --month-first "
+                f"{quoted(self.only['month-first'])} the month. Correct the file, or give --day-first or --month-first "
                 "to reject the rows that do not fit.",
                 field="time",
             )
@@ -167,13 +171,13 @@ class OrderEvidence:
             if len(other.only) == 1:
                 return next(iter(other.only))
         raise InvalidInput(
-            f"No date tells whether the day or the month comes first, as in {quoted(self.doubtful)}. "
+            f"No date shows whether the day or the month comes first, as in {quoted(self.doubtful)}. "
             "Give --day-first or --month-first.",
             field="time",
         )
 
     def _may_be_year_first(self, order: DateOrder | None, today: date) -> bool:
-        """Days read as years scatter a file over decades."""
+        """Return whether year-first is as plausible as the rival order. Days misread as years spread over decades."""
         if self.not_year_first or "year-first" not in self.spans:
             return False
         first, last = self.spans["year-first"]
@@ -183,26 +187,26 @@ class OrderEvidence:
 
 @dataclass
 class Survey:
-    """One time's columns, seen from the first row to the last."""
+    """Collects evidence on one time's day order and precision from its rows."""
 
     reader: TimeReader
     evidence: OrderEvidence = field(default_factory=OrderEvidence)
     count: int = 0
     timed: int = 0
-    written: set[timedelta] = field(default_factory=set)  # clock times, until there are too many to be placeholders
-    local: set[timedelta] = field(default_factory=set)  # the same on the region's clock
-    days: set[date] = field(default_factory=set)  # a few of them
+    written: set[timedelta] = field(default_factory=set)  # distinct clock times, until `has_clock` is true
+    local: set[timedelta] = field(default_factory=set)  # the same in local time
+    days: set[date] = field(default_factory=set)  # the first few distinct dates
     firsts: bool = True  # whether every date is the first of its month
 
     def see(self, rows: Iterable[Cells]) -> None:
         columns = self.reader.columns
-        if self.has_clock and len(columns.date) == 1:  # only the order is still open, so each date counts once
+        if self.has_clock and len(columns.date) == 1:  # only the order is unknown, so skip repeated dates
             rows = {_leading_date(row[columns.date[0]]): row for row in rows}.values()
         texts: dict[str, None] = {}
         for row in rows:
             with suppress(ValueError):
                 text, clock, offset, end = self.reader.stamp(row)
-                if (readings := date_readings(text)) and "month" not in readings:  # which is plain in any source
+                if (readings := date_readings(text)) and "month" not in readings:  # a month alone is never ambiguous
                     if clock is not None and not self.has_clock:
                         self._see_clock(next(iter(readings.values())), clock, offset)
                     self.count += 1
@@ -222,7 +226,7 @@ class Survey:
 
     @property
     def has_clock(self) -> bool:
-        """Placeholders are one clock time, or two an hour apart where they were converted to or from summer time."""
+        """Whether the times of day are real. A placeholder is one time, or two an hour apart (daylight saving)."""
         return len(self.local) > 1 and len(self.written) > 1 and not _an_hour_apart(self.written)
 
     @property
@@ -231,7 +235,7 @@ class Survey:
 
     @property
     def rule(self) -> PrecisionRule | None:
-        """None if there are too few times to tell."""
+        """The precision that the rows show, or None if there are too few to tell."""
         if self.has_clock:
             return PrecisionRule()
         if self.at_midnight:

@@ -1,4 +1,4 @@
-"""Instants out of rows. Each row is read by itself, in a format that was settled beforehand."""
+"""Reads a row's time. Each row is read independently, in a format that was decided beforehand."""
 
 import re
 from contextlib import suppress
@@ -38,7 +38,7 @@ class TimeColumns:
         return " ".join(row[index].strip() for index in self.date + self.clock).strip()
 
     def is_blank(self, row: Cells, start: "TimeColumns") -> bool:
-        """Of the end of a range, which may share its date with the start."""
+        """Return whether this end of a range is blank. It may share its date column with `start`."""
         return is_null(row[self.clock[0] if self.clock and self.date == start.date else self.date[0]])
 
     def stamp(self, row: Cells, zone: ZoneInfo) -> tuple[str, timedelta | None, str | None]:
@@ -63,7 +63,7 @@ class TimeColumns:
                 return local.date().isoformat(), None, None, end
             return stamp if own_clock else (text, None, None, end)
         clock, offset, end_clock = split_clock(self._clock_text(row), self.unit)
-        if day and own_clock and local:  # a date that was converted to another zone as if it were a time
+        if day and own_clock and local:  # the date column holds a midnight converted to another zone
             text = (local.date() if clock == clock_of(local) else _day_meant(day, own_clock, local)).isoformat()
         if end_clock is not None:
             end = end[0] if end else None, end_clock
@@ -79,9 +79,10 @@ class TimeColumns:
 
 @dataclass(frozen=True)
 class PrecisionRule:
-    """What a source's times stand for. Exports write a date with a placeholder such as 00:00, and a month as its first.
+    """Says whether a source's times are real, or stand for a whole day or month.
 
-    With placeholders, any other time is kept as it is: live calls may follow a history that has only dates.
+    Exports write a date with a placeholder time such as 00:00, and a month as its first day. If placeholders are
+    listed, any other time is kept as it is, because live calls may follow a history that has only dates.
     """
 
     precision: Precision = "time"
@@ -96,7 +97,7 @@ class PrecisionRule:
         return "@".join([self.precision, *map(clock_text, self.placeholders)])
 
     def date_of(self, day: date, clock: timedelta, local: datetime) -> date | None:
-        """The date that a time stands for, if it does. `local` is that time on the region's clock."""
+        """Return the date that a time stands for, or None if it is a real time. `local` is the same time, localised."""
         if not self.placeholders:
             return _day_meant(day, clock, local)
         if timedelta(seconds=clock.seconds) not in self.placeholders and clock_of(local) not in self.placeholders:
@@ -106,16 +107,19 @@ class PrecisionRule:
 
 @dataclass(frozen=True)
 class TimeReader:
-    """A skipped local time moves forward by the gap; a repeated one is its first occurrence."""
+    """Converts a row's time columns to an instant in UTC.
+
+    A local time skipped by daylight saving moves forward by the gap. A repeated one is its first occurrence.
+    """
 
     columns: TimeColumns
     label: str
     region_zone: ZoneInfo
-    zone: ZoneInfo  # of clock times with no offset
+    zone: ZoneInfo  # the zone of times that have no offset
     order: DateOrder | None = None
     ignore_offsets: bool = False
     _: KW_ONLY
-    zone_column: int | None = None  # where it names a zone, that outranks `zone`
+    zone_column: int | None = None  # a column of zone names, which override `zone`
     rule: PrecisionRule | None = None  # None while too few times have been seen to tell
 
     @cached_property
@@ -130,7 +134,7 @@ class TimeReader:
         return self.read_start(row)[:2]
 
     def read_start(self, row: Cells) -> tuple[datetime, Precision, bool]:
-        """The time, its precision, and whether it is the start of a range that `read_end` can finish."""
+        """Return the time, its precision, and whether it starts a range whose end `read_end` can read."""
         try:
             text, clock, offset, end = self.columns.split(row, self.zone)
             start = _steady_day(text, self.order, self.zone) if self._is_plain and not offset else None
@@ -142,7 +146,7 @@ class TimeReader:
         return at, precision, end is not None
 
     def read_end(self, row: Cells) -> tuple[datetime, Precision]:
-        """Of a range that is written in this time's own cells. An end with no date may be after midnight."""
+        """Return the end of a range written in this time's own cells. An end with no date may be on the next day."""
         try:
             text, clock, offset, end = self.stamp(row)
             end_text, end_clock = end or (None, None)
@@ -202,13 +206,13 @@ def clock_text(clock: timedelta) -> str:
 
 
 def to_local(day: date, clock: timedelta, offset: str | None, zone: ZoneInfo, region_zone: ZoneInfo) -> datetime:
-    """As the region's clocks show it. Raises ValueError."""
+    """Convert a date and clock time, at `offset` or else in `zone`, to the region's zone. Raises ValueError."""
     return _in_utc(day, clock, offset, zone).astimezone(region_zone)
 
 
 @lru_cache(maxsize=256)
 def zone_called(name: str) -> ZoneInfo | None:
-    """EST is a zone's name too, but in a column of zones it stands for whatever the clocks show."""
+    """Return the zone with this IANA name, or None. Abbreviations are ignored: exports write EST all year round."""
     if "/" in (name := name.strip()) or name in ("UTC", "GMT"):
         with suppress(KeyError, ValueError, OSError):
             return ZoneInfo(name)
@@ -216,7 +220,10 @@ def zone_called(name: str) -> ZoneInfo | None:
 
 
 def _day_meant(day: date, clock: timedelta, local: datetime) -> date:
-    """A midnight that was converted with summer's offset all year falls at 23:00 on the day before in winter."""
+    """Return the date that a placeholder time stands for.
+
+    A midnight converted with the summer offset all year falls at 23:00 on the previous day in winter.
+    """
     if not clock or clock == clock_of(local):
         return day
     return (local + HOUR if clock_of(local) == 23 * HOUR else local).date()
@@ -267,7 +274,7 @@ def _local(day: date, clock: timedelta, zone: ZoneInfo) -> datetime:
 
 @lru_cache(maxsize=2**15)
 def _midnight(day: date, zone: ZoneInfo) -> tuple[datetime, bool]:
-    """The day's first instant, and whether the clocks stay as they are all day."""
+    """Return the day's first instant in UTC, and whether the day has no daylight-saving change."""
     start = _local(day, MIDNIGHT, zone)
     return start, _local(day, DAY, zone) - start == DAY
 

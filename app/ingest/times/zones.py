@@ -1,6 +1,6 @@
-"""A time's zone, checked against a column that gives the same times by the clock.
+"""Checks a time column's zone against another column that gives the local hour.
 
-Portals write UTC with no mark, and local times with one. Many also keep the hour in a column of its own.
+Portals write UTC without marking it, and mark local times as UTC. Many also keep the hour in a column of its own.
 """
 
 import re
@@ -22,34 +22,34 @@ _QUARTER = timedelta(minutes=15)
 
 
 def check_zone(table: Table, reader: TimeReader) -> None:
-    """Stops a file whose own hours fit another reading of its times. Either column may be the wrong one."""
+    """Refuse a file whose hour column fits another reading of its times. Either column may be the wrong one."""
     if reader.columns.clock or (reader.rule and reader.rule.precision != "time"):
         return
-    witnesses = {
+    hour_columns = {
         name: hours
         for index, name in enumerate(table.header)
         if not re.search("utc|gmt|zulu", key(name)) and (hours := clock_hours(table, index))
     }
-    if not witnesses:
+    if not hour_columns:
         return
     own = _local_hours(table, reader)
-    for other, cause, mend in (
+    for other, cause, advice in (
         (replace(reader, zone=ZoneInfo("UTC")), "has no offset, but seems to be in UTC", "--timezone UTC"),
         (replace(reader, ignore_offsets=True), "has an offset, but seems to be local time", "--ignore-offsets"),
     ):
         moved = {row: hour for row, hour in _local_hours(table, other).items() if hour != own.get(row)}
-        for name, hours in witnesses.items():
+        for name, hours in hour_columns.items():
             fits = [hours[row] == hour for row, hour in moved.items() if row in hours]
             if len(fits) >= _ENOUGH_ROWS and sum(fits) >= 0.9 * len(fits):
                 raise InvalidInput(
-                    f"{quoted(reader.label)} {cause}: only then does it agree with {quoted(name)}. Give {mend}, or "
+                    f"{quoted(reader.label)} {cause}: only then does it agree with {quoted(name)}. Give {advice}, or "
                     f"{flag('timezone', reader.zone.key)} to take it as it is written.",
                     field="timezone",
                 )
 
 
 def _local_hours(table: Table, reader: TimeReader) -> dict[int, int]:
-    """By row of the sample."""
+    """Map sample row numbers to the local hour that the reader gives."""
     hours = {}
     for number, row in enumerate(table.sample):
         with suppress(Rejected):
@@ -60,7 +60,7 @@ def _local_hours(table: Table, reader: TimeReader) -> dict[int, int]:
 
 
 def written_offset(table: Table, reader: TimeReader) -> timedelta | None:
-    """The offset of the clock that most times are written in, or None if that is the region's."""
+    """Return the UTC offset that most times are written in, or None if they are in the region's local time."""
     reader = replace(reader, order=reader.order or "day-first")  # the order is not settled yet, and hardly matters
     offsets: Counter[timedelta | None] = Counter()
     for row in table.sample[:: len(table.sample) // 200 + 1]:
@@ -73,5 +73,5 @@ def written_offset(table: Table, reader: TimeReader) -> timedelta | None:
                     (own.utcoffset() or MIDNIGHT) + shift // _QUARTER * _QUARTER if abs(shift) >= _QUARTER else None
                 ] += 1
     converted = Counter({offset: count for offset, count in offsets.items() if offset is not None})
-    # In London, UTC is the region's clock in winter only.
+    # A tenth is enough: in London, UTC differs from local time only in summer.
     return converted.most_common(1)[0][0] if 10 * converted.total() > offsets.total() else None

@@ -1,4 +1,4 @@
-"""Warnings that arriving events seem to be stored already, under other ids or in another source."""
+"""Warns when arriving events seem to be stored already, under other ids or in another source."""
 
 import math
 from collections import Counter
@@ -17,13 +17,13 @@ _ENOUGH_TO_COMPARE = 20
 # Two systems log one call at slightly different times, and geocode it slightly differently.
 _NEAR_IN_TIME, _NEAR_DEGREES = timedelta(minutes=5), 0.0005
 _SAME_DEGREES = 0.00001
-_ENOUGH_TWINS, _TWIN_SHARE, _UNTIMED_TWIN_SHARE = 3, 0.05, 0.5
+_ENOUGH_MATCHES, _MATCH_SHARE, _UNTIMED_MATCH_SHARE = 3, 0.05, 0.5
 _NEIGHBOURS = 50
 _DAY = timedelta(days=1)
 
 
 class Sample:
-    """An even spread of at most `size` of the events that it is shown."""
+    """An evenly spaced sample of at most `size` events from a stream."""
 
     def __init__(self, size: int) -> None:
         self.events: list[Event] = []
@@ -38,7 +38,7 @@ class Sample:
 
 
 def read_another_way(ctx: Context, region_id: str, batch: Sequence[Event]) -> list[str]:
-    """Rows without ids are known again only by their content. Ask before any of them is stored."""
+    """Warn if rows without ids seem to be stored with another zone, CRS or column. Call it before storing them."""
     derived = [event for event in batch if event.id.startswith(DERIVED)]
     if len(derived) < _ENOUGH_TO_COMPARE:
         return []
@@ -55,7 +55,10 @@ def read_another_way(ctx: Context, region_id: str, batch: Sequence[Event]) -> li
 
 
 def stored_twice(ctx: Context, region_id: str, sample: Sample) -> list[str]:
-    """Of events that have a twin in another source, or in their own source with the other kind of id."""
+    """Warn if many sampled events are also in another source, or in this one under the other kind of id.
+
+    The two kinds are ids from the records and ids derived from their content.
+    """
     events = [event for event in sample.events if not event.cancelled and (event.lon, event.lat) != NOWHERE]
     kinds = {(event.source, event.id.startswith(DERIVED)) for event in events}
     close: Counter[tuple[str, bool]] = Counter()
@@ -64,26 +67,26 @@ def stored_twice(ctx: Context, region_id: str, sample: Sample) -> list[str]:
         if not any(has_other_ids(connection, region_id, source, derived=derived) for source, derived in kinds):
             return []
         for event in events:
-            for counts, twins in zip((close, same_day), _twins(connection, region_id, event), strict=True):
-                others = (twin for twin in twins if (twin.source, twin.id.startswith(DERIVED)) not in kinds)
-                counts.update({(twin.source, twin.source == event.source) for twin in others})
+            for counts, matches in zip((close, same_day), _matches(connection, region_id, event), strict=True):
+                others = (match for match in matches if (match.source, match.id.startswith(DERIVED)) not in kinds)
+                counts.update({(match.source, match.source == event.source) for match in others})
     warnings = []
     for (source, is_own), count in (close | same_day).most_common():
-        # Busy addresses have calls of one type on most days, so twins by date alone must be far more.
-        many_close = close[source, is_own] >= max(min(_ENOUGH_TWINS, len(events)), _TWIN_SHARE * len(events))
-        if many_close or count >= max(_ENOUGH_TWINS, _UNTIMED_TWIN_SHARE * len(events)):
+        # Busy addresses have calls of one type on most days, so matches by date alone need a higher share.
+        many_close = close[source, is_own] >= max(min(_ENOUGH_MATCHES, len(events)), _MATCH_SHARE * len(events))
+        if many_close or count >= max(_ENOUGH_MATCHES, _UNTIMED_MATCH_SHARE * len(events)):
             whole = sample.count == len(sample.events)
             some = f"{count:,}" if whole else f"About {count * sample.count // len(sample.events):,}"
-            mend = "give the same --id each time" if is_own else f"load them with --source {source} and the same ids"
+            advice = "give the same --id each time" if is_own else f"load them with --source {source} and the same ids"
             warnings.append(
-                f"{some} of these {sample.count:,} rows seem to stand in the source {source} already, under other "
-                f"ids, and would count twice. Keep one copy: {mend}, and use `beatcast source erase` on the other."
+                f"{some} of these {sample.count:,} rows seem to be in the source {source} already, under other "
+                f"ids, and would count twice. Keep one copy: {advice}, and use `beatcast source erase` on the other."
             )
     return warnings
 
 
 def _has_other_reading(connection: Connection, region_id: str, event: Event) -> bool:
-    """Another zone or clock format moves an event's time, another CRS its place, and another column its type."""
+    """Return whether the source has this event with only its time, its position or its type changed."""
     same_type = frozenset([event.crime_type])
     searches = [(_DAY, _SAME_DEGREES, same_type), (timedelta(), _SAME_DEGREES, None)]
     searches.append((timedelta(), 1 if event.precision == "time" else _NEAR_DEGREES, same_type))
@@ -91,8 +94,8 @@ def _has_other_reading(connection: Connection, region_id: str, event: Event) -> 
     return any(other.source == event.source and other.id.startswith(DERIVED) for other in others)
 
 
-def _twins(connection: Connection, region_id: str, event: Event) -> tuple[list[Event], list[Event]]:
-    """Events close in time and place; and, where either has only a date, those of the same day, point and type."""
+def _matches(connection: Connection, region_id: str, event: Event) -> tuple[list[Event], list[Event]]:
+    """Return the likely duplicates: events close in time and place, and date-only matches of day, point and type."""
     close = (
         _around(connection, region_id, event, _NEAR_IN_TIME, _NEAR_DEGREES, None) if event.precision == "time" else []
     )

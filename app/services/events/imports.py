@@ -38,9 +38,9 @@ from app.store.event_writes import WriteOutcome, add_missing, look_up, upsert
 from app.store.scratch import RowCounter, scratch_events
 
 _PREVIEW_ROWS = 5
-_READING_SHARE = 0.1  # of the progress bar
+_READING_SHARE = 0.1  # the part of the progress bar for reading the files
 _MANY_OUTSIDE = 0.1
-_COMPARED = 200  # events, with those of other sources
+_COMPARED = 200  # events sampled to look for duplicates in other sources
 
 Store = Callable[[Batch], None]
 
@@ -57,9 +57,9 @@ def import_files(
     save: bool = False,
     progress: Progress = no_progress,
 ) -> ImportReport:
-    """`files` are names and paths. Nothing is stored unless it is clear how every one of them is to be read.
+    """Load events from (name, path) pairs. Nothing is stored if the reading of any file is ambiguous.
 
-    With `save`, the way that the first was read becomes the source's mapping, if any row is accepted.
+    With `save`, the first file's mapping is saved as the source, provided that some row is accepted.
     """
     source, now = check_label(source, "source"), ctx.now()
     with ctx.db.read() as connection:
@@ -79,7 +79,7 @@ def import_files(
         warnings=report.warnings,
         tell=lambda stage: progress(0, stage),
         saved=saved,
-        # The stored events show how the source's own columns are read, and nothing of other columns.
+        # Stored events are evidence only for the source's own time columns.
         history=history_of(ctx, setup) if saved.time in (None, mapping.time) else no_history,
     )
     with _tuned_for_batches(), staging as tables:
@@ -91,7 +91,7 @@ def import_files(
             count = stack.enter_context(
                 ctx.meter.following(lambda: {} if dry_run else ingest_counts(region_id, report))
             )
-            store = stack.enter_context((_rehearsing if dry_run else _storing)(ctx, region_id, report))
+            store = stack.enter_context((_storing_in_scratch if dry_run else _storing)(ctx, region_id, report))
             done, misread, total = 0, 0, sum(one.table.count for one in tables)
             for one in tables:
                 report.files.append(
@@ -113,7 +113,7 @@ def import_files(
                         checks.see(batch.events, one.written_offset)
                         checks.see_rejected(batch.rejections, one.plan.time)
                         sample.see(batch.events)
-                        _account(report, one, batch, writer, named=len(tables) > 1)
+                        _record_rejections(report, one, batch, writer, named=len(tables) > 1)
                         if dry_run:
                             wanted = batch.events[: _PREVIEW_ROWS - len(report.preview)]
                             report.preview += [_in_local_time(event, region.zone) for event in wanted]
@@ -142,7 +142,7 @@ def require_some_accepted(report: ImportReport) -> None:
 
 
 def run_import(ctx: Context, attempt: Attempt) -> None:
-    """The upload of a job that fails or is cancelled is dropped by the next tick."""
+    """Run an import job. If it fails or is cancelled, the scheduler's next tick deletes its upload."""
     job = attempt.job
     with tempfile.TemporaryDirectory(prefix="beatcast-") as folder:
         try:
@@ -166,7 +166,9 @@ def run_import(ctx: Context, attempt: Attempt) -> None:
     drop_spent_uploads(ctx)
 
 
-def _account(report: ImportReport, one: Staged, batch: Batch, writer: RejectsWriter | None, *, named: bool) -> None:
+def _record_rejections(
+    report: ImportReport, one: Staged, batch: Batch, writer: RejectsWriter | None, *, named: bool
+) -> None:
     for rejection, cells in batch.rejections:
         report.reject(replace(rejection, message=f"{one.table.name}: {rejection.message}") if named else rejection)
         if writer:
@@ -184,7 +186,7 @@ def _row_warnings(checker: Checker) -> list[str]:
 
 
 def _id_warnings(one: Staged, report: ImportReport, checks: QualityChecks) -> list[str]:
-    """Each takes another pass over the rows, so it is sought only where the load gave a sign of it."""
+    """Warn of repeated or overwritten rows. Each check rereads the table, so it runs only if the load hinted at it."""
     warnings = repeated_incidents(one.table, one.plan, one.incident_columns) if checks.has_repeats else []
     if not warnings and not one.plan.id_columns and checks.timed_repeats >= MANY_UNNUMBERED * report.received:
         warnings = repeated_rows(one.table, one.plan)
@@ -200,8 +202,10 @@ def _in_local_time(event: Event, zone: ZoneInfo) -> dict[str, Any]:
 
 @contextmanager
 def _tuned_for_batches() -> Iterator[None]:
-    """By default the collector would go over a batch's many small objects again and again, and the writing thread
-    would leave the database idle for 5 ms each time that it needs the interpreter.
+    """Collect garbage less often and switch threads more often while loading.
+
+    By default the collector would rescan a batch's many small objects, and the writer thread would leave the database
+    idle for 5 ms each time that it waits for the interpreter lock.
     """
     thresholds, interval = gc.get_threshold(), sys.getswitchinterval()
     sys.setswitchinterval(0.0005)
@@ -229,13 +233,13 @@ def _storing(ctx: Context, region_id: str, report: ImportReport) -> Iterator[Sto
             write_events(batch.retirements)
         return outcomes
 
-    if ctx.db.is_sqlite:  # its one lock is free for live pushes while the next batch is checked
+    if ctx.db.is_sqlite:  # no writer thread, so that pushes get the write lock while the next batch is checked
         yield lambda batch: report.accept(write(batch))
         return
     pending: list[Future[Counter[WriteOutcome]]] = []
 
     def store(batch: Batch) -> None:
-        """PostgreSQL writes one batch while the next is checked."""
+        """Write this batch in the background while the next is checked."""
         if pending:
             report.accept(pending.pop().result())
         pending.append(thread.submit(write, batch))
@@ -247,8 +251,8 @@ def _storing(ctx: Context, region_id: str, report: ImportReport) -> Iterator[Sto
 
 
 @contextmanager
-def _rehearsing(ctx: Context, region_id: str, report: ImportReport) -> Iterator[Store]:
-    """Writes to a scratch copy of the events concerned, so that the counts are those of a real run."""
+def _storing_in_scratch(ctx: Context, region_id: str, report: ImportReport) -> Iterator[Store]:
+    """Store a dry run's batches in a scratch copy of the affected events, so that its counts match a real run's."""
 
     def store(batch: Batch) -> None:
         with ctx.db.read() as connection:

@@ -1,4 +1,4 @@
-"""Looking up and erasing single events. Only administrators get these."""
+"""Lists, gets and erases single events. These need an admin key."""
 
 from datetime import datetime
 

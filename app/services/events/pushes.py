@@ -1,4 +1,4 @@
-"""Taking in events that are pushed."""
+"""Stores events that are pushed to the API."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
@@ -28,7 +28,7 @@ from app.store.event_writes import look_up, upsert
 from app.store.feeds import Setup, add_if_new
 from app.store.scratch import RowCounter
 
-_COMPARED = 10  # of the new events of a request that has so many, with those of other sources
+_COMPARED = 10  # a request that creates this many events is checked for duplicates in other sources
 
 
 def push_events(ctx: Context, *, region_id: str, body: bytes, source: str = DEFAULT_SOURCE) -> IngestReport:
@@ -59,9 +59,10 @@ def make_checker(ctx: Context, setup: Setup, table: Table, plan: Plan, tally: Ro
 
 
 def _ingest(ctx: Context, region_id: str, read: Callable[[Mapping], Table], source: str) -> IngestReport:
-    """Records are checked with no connection held, by the region and mapping as they were at the last push.
+    """Validate and store records.
 
-    The transaction that stores them confirms those, so a change takes effect at once and costs no push a second one.
+    Validation holds no connection, and uses the cached region and mapping. The write transaction confirms that these
+    are current and starts again if not, so a change takes effect at once without an extra transaction per push.
     """
     source = check_label(source, "source")
     while True:

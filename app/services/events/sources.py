@@ -1,4 +1,4 @@
-"""Named sources: how one sending system's records are read."""
+"""Saved sources: the mapping that says how one sending system's records are read."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -49,7 +49,7 @@ def put_source(ctx: Context, *, region_id: str, name: str, mapping: Mapping) -> 
 
 
 def delete_source(ctx: Context, *, region_id: str, name: str) -> None:
-    """Its events stay."""
+    """Delete a saved mapping. The source's events are kept."""
     with ctx.db.write() as connection:
         require_region(connection, region_id)
         if not definitions.remove(connection, region_id, feeds.SOURCE, name):
@@ -58,7 +58,7 @@ def delete_source(ctx: Context, *, region_id: str, name: str) -> None:
 
 
 def erase_source_events(ctx: Context, *, region_id: str, name: str) -> int:
-    """Undoes loads that were read wrongly. Returns how many events went."""
+    """Erase all of a source's events, to undo a load that was misread. Returns how many were erased."""
     get_region(ctx, region_id=region_id)
     erased = 0
     while True:
@@ -73,15 +73,18 @@ def erase_source_events(ctx: Context, *, region_id: str, name: str) -> int:
 
 
 def require_setup(connection: Connection, region_id: str, source: str) -> Setup:
-    """A source need not be saved: its name alone keeps its ids apart from those of other systems.
+    """Return the region with the source's mapping, which is empty if the source is not saved.
 
-    The region cannot be removed until the transaction ends, so events written in it are never left behind.
+    The region cannot be removed until the transaction ends, so events written in it are never orphaned.
     """
     return feeds.get_setup(connection, region_id, source) or Setup(require_region(connection, region_id), source, "{}")
 
 
 def history_of(ctx: Context, setup: Setup) -> History:
-    """The default source takes files of any origin, so its events say nothing of the next one unless it is saved."""
+    """Return a function that loads a sample of the source's stored events when first called.
+
+    The default source takes files of any origin, so it has no history unless it has been saved.
+    """
     if setup.source == DEFAULT_SOURCE and not mapping_of(setup).time:
         return no_history
     found: list[list[Event]] = []

@@ -1,4 +1,4 @@
-"""Files sent over HTTP. They wait in the database, which is all that workers share, until their job ends."""
+"""Keeps uploaded files in the database, the only storage that workers share, until their import job ends."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -24,7 +24,7 @@ _ABANDONED_AFTER = timedelta(hours=6)
 
 
 def check_import(ctx: Context, *, region_id: str, source: str, mapping: Mapping) -> None:
-    """What can be refused before the file has been sent."""
+    """Refuse a bad import request before its file is received."""
     with ctx.db.read() as connection:
         require_room(ctx, connection, region_id)
     check_label(source, "source")
@@ -61,7 +61,7 @@ def submit_import(
 
 
 def fetch_uploads(ctx: Context, job: Job, folder: Path) -> list[tuple[str, Path]]:
-    """The job's files with their names, written to a folder."""
+    """Write the job's files to a folder, and return their names and paths."""
     with ctx.db.read() as connection:
         names = uploads.of_job(connection, job.id)
         for upload_id in names:
@@ -74,7 +74,7 @@ def fetch_uploads(ctx: Context, job: Job, folder: Path) -> list[tuple[str, Path]
 
 
 def drop_spent_uploads(ctx: Context) -> None:
-    """They may hold names and narratives, so they are not kept once their job has ended in any way."""
+    """Delete the uploads of ended jobs, and abandoned uploads. They may hold people's names and narratives."""
     with ctx.db.read() as connection:
         spent = uploads.spent(connection, ctx.now() - _ABANDONED_AFTER)
     for upload_id in spent:
@@ -86,7 +86,10 @@ def drop_spent_uploads(ctx: Context) -> None:
 
 @contextmanager
 def write_in_turn(ctx: Context) -> Iterator[Connection]:
-    """One of many writes in a row. SQLite's waiting writers only poll for its lock, so it is left free for a while."""
+    """Open one of a long series of write transactions.
+
+    On SQLite it then pauses, because waiting writers only poll for the lock and would otherwise never get it.
+    """
     with ctx.db.write() as connection:
         began = time.monotonic()
         yield connection
