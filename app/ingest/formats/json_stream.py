@@ -39,8 +39,8 @@ def json_records(text: IO[str], envelope: dict[str, Any], time_column: str | Non
             return
         while first := stream.peek():
             if first == "[":
-                yield from stream.elements()
-            elif first == "{" and (whole := stream.small_object()) is not None:
+                yield from stream.elements() if (whole := stream.small_value()) is None else whole
+            elif first == "{" and (whole := stream.small_value()) is not None:
                 yield from _unwrapped(whole, envelope, time_column)
             elif first == "{":
                 yield from _large_object(stream, envelope, time_column)
@@ -151,8 +151,8 @@ class _Stream:
                 self._at = end
                 return value
 
-    def small_object(self) -> dict[str, Any] | None:
-        """Decode the next object. Returns None, consuming nothing, if it is large or damaged."""
+    def small_value(self) -> Any:
+        """Decode the next object or array. Returns None, consuming nothing, if it is large or damaged."""
         while True:
             try:
                 record, self._at = _DECODER.raw_decode(self.buffer, self._at)

@@ -45,6 +45,9 @@ def _rows(reading: Reading, records: Iterable[Any]) -> Iterator[Row]:
     positions: dict[str, int] = {}
     spellings: dict[str, int] = {}
     for record in records:
+        if header and _is_flat_row(record, header):  # a fast path: most records have the same members as the last
+            yield list(record.values())
+            continue
         flat: dict[str, str] = {}
         try:
             _flatten(_unwrapped(record, reading), "", flat, 1)
@@ -62,6 +65,12 @@ def _rows(reading: Reading, records: Iterable[Any]) -> Iterator[Row]:
                     raise TooLarge(f"The records have more than {MAX_COLUMNS:,} different fields.")
             row[positions[name]] = row[positions[name]] or text
         yield row
+
+
+def _is_flat_row(record: Any, header: list[str]) -> bool:
+    if type(record) is not dict or list(record) != header or record.get("type") == "Feature" or is_eido(record):
+        return False
+    return set(map(type, record.values())) == {str}
 
 
 def _unwrapped(record: Any, reading: Reading) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Counts events by hour of the day to detect a wrong time zone. Nearly everywhere, the hours before dawn are quietest."""
+"""Counts events by hour to detect a wrong time zone. Nearly everywhere, the hours before dawn are quietest."""
 
 from datetime import timedelta
 
@@ -24,7 +24,7 @@ class HourProfile:
         self._shift = 0  # local time minus written time, in hours
 
     def see(self, local: Floats, utc: Floats, written_offset: timedelta | None) -> None:
-        """Add times, given in seconds since 1970. `written_offset` is their UTC offset in the file, or None if local."""
+        """Add times in seconds since 1970. `written_offset` is their UTC offset in the file, or None if local."""
         if not len(local):
             return
         written = local if written_offset is None else utc + written_offset.total_seconds()

@@ -136,9 +136,9 @@ def test_a_mapping_tells_a_call_with_odd_names_from_an_envelope(load):
         assert counts(load(json.dumps(content), time="W", type="K", x="E", y="N", dry_run=True)) == (1, 0, 0, 0)
 
 
-@pytest.mark.parametrize("judged_whole", [2**20, 10])
-def test_an_envelope_is_opened_whatever_it_says_of_itself(load, monkeypatch, judged_whole):
-    monkeypatch.setattr(json_stream, "_JUDGED_WHOLE", judged_whole)
+@pytest.mark.parametrize("max_small_object", [2**20, 10])
+def test_an_envelope_is_opened_whatever_it_says_of_itself(load, monkeypatch, max_small_object):
+    monkeypatch.setattr(json_stream, "_MAX_SMALL_OBJECT", max_small_object)
     monkeypatch.setattr(json_stream, "_BLOCK", 20)
     about = {"generated": "2024-06-02T01:00", "type": "export"}
     for members in (about, {"lat": 38.6, "lon": -90.2, "radius": 5}):
