@@ -4,6 +4,7 @@ import math
 import re
 import sqlite3
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
@@ -20,6 +21,7 @@ __all__ = ["Connection", "Database"]
 SQLITE_BUSY_SECONDS = 30
 _STOPPING_SECONDS = 3
 _BREAKER_SECONDS, _BREAKER_TIMEOUT = 3, 0.5
+_POOLER_TIMEOUTS, _POOLER_WINDOW_SECONDS = 3, 5  # behind a pooler, this many timeouts in this time open the breaker
 _CONNECTIONS = 20
 _COMMON: dict[str, Any] = {
     "hide_parameters": True,
@@ -48,6 +50,7 @@ class Database:
         self._untimed: set[object] = set()  # driver connections in a long write
         self._callers: set[object] = set()  # one token for each caller that holds or awaits a connection
         self._refusing_until = -math.inf
+        self._pooler_timeouts = deque([-math.inf] * _POOLER_TIMEOUTS, _POOLER_TIMEOUTS)  # their times, oldest first
         if self.is_sqlite:
             self.engine = self._direct = _sqlite_engine(url)
         else:
@@ -155,8 +158,13 @@ class Database:
     def _unavailable(self, error: Exception) -> Unavailable:
         # A circuit breaker. Without it, each caller that is queued for a connection or a thread would in its turn
         # wait out a timeout of its own.
-        if len(self._callers) > _CONNECTIONS:
-            self._refusing_until = time.monotonic() + _BREAKER_SECONDS
+        now, others_queued = time.monotonic(), len(self._callers) > _CONNECTIONS
+        # A pooler has a queue of its own, which cannot be seen from here. Several timeouts together suggest one.
+        if getattr(getattr(error, "orig", error), "behind_pooler", False):
+            self._pooler_timeouts.append(now)
+            others_queued |= now - self._pooler_timeouts[0] < _POOLER_WINDOW_SECONDS
+        if others_queued:
+            self._refusing_until = now + _BREAKER_SECONDS
         return Unavailable(_UNAVAILABLE, cause=first_line(error))
 
     @staticmethod

@@ -29,6 +29,8 @@ _CANCEL_SECONDS = 1
 class NoAnswer(psycopg.OperationalError):
     """The server was silent for longer than the timeout."""
 
+    behind_pooler = False
+
 
 class _TimedConnection(psycopg.Connection[Any]):
     """Enforces timeouts in the client.
@@ -37,11 +39,13 @@ class _TimedConnection(psycopg.Connection[Any]):
     """
 
     timeout: Callable[["_TimedConnection"], float]
+    behind_pooler = False
 
     def wait(self, gen: Generator[Any, Any, Result], *arguments: Any, **options: Any) -> Result:
         try:
             return super().wait(self._timed(gen), *arguments, **options)
-        except NoAnswer:
+        except NoAnswer as error:
+            error.behind_pooler = self.behind_pooler
             with suppress(psycopg.Error):  # or a statement that waits for a lock would keep its server process
                 self.cancel_safe(timeout=_CANCEL_SECONDS)
             self.close()
@@ -84,11 +88,12 @@ def postgres_engine(url: URL, timeout: Callable[[Any], float], **options: Any) -
     return engine
 
 
-def _configure(connection: psycopg.Connection[Any]) -> None:
+def _configure(connection: _TimedConnection) -> None:
     # PgBouncer keeps these two for each client. It keeps almost no other session state.
     connection.execute("SET TIME ZONE 'UTC'; SET DateStyle = 'ISO'")
     # A pooler announces a made-up process id. Behind one, prepared statements do not survive between transactions.
     if connection.execute("SELECT pg_backend_pid()").fetchone() != (connection.info.backend_pid,):
+        connection.behind_pooler = True
         connection.prepare_threshold = None
     connection.commit()
 
@@ -99,3 +104,21 @@ def _decide_on_reconnecting(context: ExceptionContext) -> None:
         context.is_disconnect = True  # a session stays read-only after a failover, or once the setting is reset
     elif isinstance(error, NoAnswer) and context.is_pre_ping:
         context.is_disconnect = False  # the pool would try another connection, and the caller would wait twice
+    elif _is_stuck_in_pipeline(context):
+        context.is_disconnect = True
+
+
+def _is_stuck_in_pipeline(context: ExceptionContext) -> bool:
+    """Return whether the connection was left in pipeline mode, in which even a rollback fails.
+
+    That can happen when the server ends the session in the middle of a batch of statements.
+    """
+    if (
+        context.is_disconnect
+        or context.connection is None
+        or context.connection.closed
+        or context.connection.invalidated
+    ):
+        return False
+    driver = context.connection.connection.driver_connection
+    return driver is not None and driver.pgconn.pipeline_status != psycopg.pq.PipelineStatus.OFF
