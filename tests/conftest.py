@@ -38,16 +38,29 @@ NO_SKIPS = bool(os.environ.get("BEATCAST_TEST_NO_SKIPS"))
 
 SLOW_FOLDERS = {"system", "dashboard"}
 SLOW_FIXTURES = {"data", "postgres", "redis"}
+# Tests that open a store take most of the time, so `make check` runs only these, as a sample of each layer.
+QUICK_WITH_A_STORE = {
+    "api/test_events.py",
+    "api/test_hotspots.py",
+    "compat/test_interface.py",
+    "ingest/formats/test_formats.py",
+    "services/jobs/test_jobs.py",
+    "store/test_migrations.py",
+}
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Marks as slow, and so leaves out of `make check`, every test that starts a server or reads the real data."""
-    for item in items:
-        folder = item.path.relative_to(Path(__file__).parent).parts[0]
-        on_postgis = hasattr(item, "callspec") and item.callspec.params.get("ctx") == "postgis"
-        if folder in SLOW_FOLDERS or SLOW_FIXTURES.intersection(item.fixturenames) or on_postgis:
-            item.add_marker(pytest.mark.slow)
+    for item in filter(is_slow, items):
+        item.add_marker(pytest.mark.slow)
+
+
+def is_slow(item):
+    path = item.path.relative_to(Path(__file__).parent)
+    on_postgis = hasattr(item, "callspec") and item.callspec.params.get("ctx") == "postgis"
+    if path.parts[0] in SLOW_FOLDERS or SLOW_FIXTURES.intersection(item.fixturenames) or on_postgis:
+        return True
+    return "open_store" in item.fixturenames and path.as_posix() not in QUICK_WITH_A_STORE
 
 
 @pytest.fixture(autouse=True)

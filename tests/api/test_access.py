@@ -16,7 +16,7 @@ one_store = pytest.mark.parametrize("ctx", ["sqlite"], indirect=True)
 # and anything else `admin`.
 PUBLIC = {"alive", "ready"}
 FOR_INGEST = {("post", f"{R}/events"), ("post", f"{R}/imports"), ("get", f"{R}/sources")}
-ADMIN_READS = re.compile(r"/events|/sources|/audit")
+ADMIN_READS = re.compile(r"/events|/sources|/audit|/restricted-types")
 ANY_SCOPE = re.compile(r"/v1/regions$|/v1/regions/town$|/town/jobs$")
 # These name no region. Another region's key gets in, and must learn nothing of this one.
 SHARED = {"/v1/regions", "/v1/models", "/v1/tiles", "/v1/audit", "/metrics", "/ogc", "/ogc/api"}

@@ -7,7 +7,7 @@ import pytest
 
 from app.settings import Settings
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def test_the_table_of_settings_lists_each_with_its_default():
