@@ -140,7 +140,7 @@ RENAMED = {
     "app.services.feed": "app.services.events.feed",
     "app.services.fitting": "app.services.forecasts.fitting",
     "app.services.fitting:Fitted": "app.services.forecasts.fitting:UnsavedForecast",
-    "app.services.fitting:Window": "app.services.forecasts.fitting:ForecastWindow",
+    "app.services.fitting:Window": "app.services.forecasts.window:ForecastWindow",
     "app.services.forecasts": "app.services.forecasts.on_demand",
     "app.services.health": "app.services.operations.health",
     "app.services.history": "app.services.events.loading",

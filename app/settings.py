@@ -25,6 +25,7 @@ class Settings(BaseSettings):
     job_stall_seconds: float = Field(default=900, gt=0)
     max_attempts: int = Field(default=3, ge=1)
     max_automatic_schedules: int = Field(default=50, ge=0)
+    replay_windows: int = Field(default=12, ge=0, le=100)
     max_queued_jobs: int = Field(default=50, ge=1)
     rate_limit: int = Field(default=12_000, ge=0)  # requests a minute for each key; 0 for none
     stale_after_hours: float = Field(default=24, gt=0)

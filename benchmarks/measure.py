@@ -26,6 +26,7 @@ REGIONS = {
     ),
     "st-louis": (["st_louis/boundary.geojson", "America/Chicago"], ["st_louis/incidents.csv.gz"]),
 }
+STREETS = {"san-francisco": DATA / "san_francisco/streets.zip", "st-louis": DATA / "st_louis/streets.geojson.gz"}
 
 
 @dataclass(frozen=True)

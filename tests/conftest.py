@@ -10,6 +10,7 @@ from fastapi.testclient import TestClient
 from app.api.main import create_app
 from app.cli.main import main
 from app.services.context import Context
+from app.services.jobs.execution import run_queued_jobs
 from app.services.operations.keys import create_key
 from app.settings import Settings
 from tests.support import town as the_town
@@ -108,6 +109,7 @@ def open_store(clock):
     opened = []
 
     def open_one(**settings):
+        settings.setdefault("replay_windows", 0)  # or every test with a tick would fit a dozen more forecasts
         opened.append(replace(Context.open(Settings(**settings)), now=lambda: clock.now))
         return opened[-1]
 
@@ -134,6 +136,20 @@ def busy_town(town):
     """The town with ten months of events."""
     the_town.push(town, the_town.calls())
     return town
+
+
+@pytest.fixture
+def fetch(ctx):
+    """`fetch(client, path, **parameters)` gets an answer, running the jobs that it waits for."""
+
+    def get(client, path, **parameters):
+        if (answer := client.get(path, params=parameters)).status_code == 202:
+            run_queued_jobs(ctx)
+            answer = client.get(path, params=parameters)
+        assert answer.status_code == 200, answer.text
+        return answer
+
+    return get
 
 
 @pytest.fixture

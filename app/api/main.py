@@ -20,6 +20,7 @@ from app.api.rate_limits import RateLimiter
 from app.api.routes import (
     analyses,
     basemap,
+    briefing,
     covariates,
     crime_types,
     density,
@@ -38,6 +39,7 @@ from app.api.routes import (
     schedules,
     shifts,
     sources,
+    streets,
 )
 from app.logs import configure_logging
 from app.services.context import Context
@@ -48,7 +50,9 @@ ROUTERS = (
     hotspots.routes,
     density.routes,
     exports.routes,
+    briefing.routes,
     basemap.routes,
+    streets.routes,
     events.routes,
     imports.routes,
     sources.routes,

@@ -11,6 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.problems import as_problem
 from app.request_context import with_origin
+from app.services.briefing.style import STYLE_HASH
 from app.services.context import Context
 from app.services.operations import counters
 from app.settings import Settings
@@ -81,6 +82,7 @@ def _security_headers(settings: Settings) -> dict[str, str]:
     policy = [
         "default-src 'self'",
         f"img-src 'self' data:{images}",
+        f"style-src 'self' '{STYLE_HASH}'",
         "object-src 'none'",
         "base-uri 'none'",
         "form-action 'self'",

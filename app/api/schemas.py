@@ -19,6 +19,7 @@ class ForecastSummary(BaseModel):
     issued_at: AwareDatetime
     data_through: AwareDatetime
     stale: bool = Field(description="The feed had stopped, or the window has closed.")
+    data_age_hours: float = Field(default=0, description="From `data_through` to `issued_at`.")
     event_count: int
     warnings: list[str]
 
@@ -26,11 +27,17 @@ class ForecastSummary(BaseModel):
 class ServedForecast(ForecastSummary):
     layout: str = Field(examples=["grid"])
     area_m2: float = Field(description="Of all the hotspots together.")
+    length_m: float | None = Field(default=None, description="In place of the area, for streets.")
 
 
 class MultiPolygon(BaseModel):
     type: Literal["MultiPolygon"]
     coordinates: list[list[list[tuple[float, float]]]] = Field(examples=[[[_RING]]])
+
+
+class MultiLineString(BaseModel):
+    type: Literal["MultiLineString"]
+    coordinates: list[list[tuple[float, float]]] = Field(examples=[[_RING[:2]]])
 
 
 class HotspotProperties(BaseModel):
@@ -42,12 +49,23 @@ class HotspotProperties(BaseModel):
     probability: float = Field(description="Of at least one event.", examples=[0.343])
     area_m2: float = Field(examples=[22500])
     district: str | None = Field(examples=["Harbour"])
+    district_rank: int | None = Field(default=None, description="Only with `per_district`.", examples=[1])
+    length_m: float | None = Field(default=None, description="Only for streets.", examples=[None])
+    place: str | None = Field(default=None, description="Null without streets.", examples=["Castro St & Jersey St"])
+    events_4w: int | None = Field(default=None, examples=[3])
+    events_52w: int | None = Field(default=None, examples=[14])
+    busiest: str | None = Field(default=None, examples=["Fri-Sat 22:00-02:00"])
+    trend: Literal["new", "rising", "steady", "falling"] | None = None
+    facts: str | None = Field(default=None, description="The last four, as a sentence.")
+    start: AwareDatetime | None = None
+    end: AwareDatetime | None = None
+    stale: bool | None = None
 
 
 class Hotspot(BaseModel):
     type: Literal["Feature"]
     id: int
-    geometry: MultiPolygon
+    geometry: MultiPolygon | MultiLineString = Field(description="Lines only with `layout=streets`.")
     properties: HotspotProperties
 
 

@@ -66,6 +66,7 @@ def backtest(
     if as_json:
         print_json(result)
     else:
+        note(result["verdict"])
         note(
             f"{result['events']:,.0f} events in {len(result['periods'])} periods, {result['start']} to {result['end']}."
         )

@@ -26,13 +26,14 @@ def demo(
     port = free_port(_HOST, port or 0)
     with tempfile.TemporaryDirectory(prefix="beatcast-demo-") as home:
         os.environ.update(BEATCAST_HOME=home, BEATCAST_DATABASE_URL="", BEATCAST_BROKER_URL="")
+        os.environ.setdefault("BEATCAST_LOG_LEVEL", "error")
         with opened_store() as ctx, progress_bar() as progress:
             key = load_demo(ctx, progress)
         site = f"http://{_HOST}:{port}"
         hotspots = f"{site}/v1/regions/{REGION_ID}/hotspots?crime_type={CRIME_TYPE}&horizon=1w&coverage=0.01"
         lines = [
             "Beatcast demo: a synthetic city, with no real events. Stop it with Ctrl+C.",
-            f"  Open  {site}/?crime_type={CRIME_TYPE}&coverage=0.02#key={key}",
+            f"  Open  {site}/?crime_type={CRIME_TYPE}#key={key}",
             f"  Or    curl -H 'Authorization: Bearer {key}' '{hotspots}'",
         ]
         run_server(ctx.settings, _HOST, port, 1, on_ready=lambda: print("\n".join(lines), flush=True))

@@ -13,7 +13,9 @@ from app.cli import (
     analyses,
     covariates,
     demo,
+    exclusions,
     forecast,
+    groups,
     imports,
     interaction,
     keys,
@@ -22,7 +24,10 @@ from app.cli import (
     processes,
     regions,
     restrictions,
+    schedules,
+    shifts,
     sources,
+    streets,
 )
 from app.errors import BeatcastError, describe_problems
 from app.startup import pause_garbage_collection
@@ -50,10 +55,18 @@ cli.command()(processes.migrate)
 cli.command()(processes.alive)
 cli.add_typer(keys.commands, name="key")
 cli.add_typer(regions.commands, name="region")
+cli.add_typer(streets.commands, name="streets")
 cli.command("import")(imports.import_files)
 cli.add_typer(sources.commands, name="source")
 cli.add_typer(covariates.commands, name="covariate")
+cli.add_typer(groups.commands, name="group")
+cli.add_typer(shifts.shift_commands, name="shift")
+cli.add_typer(shifts.rota_commands, name="rota")
+cli.add_typer(exclusions.commands, name="exclusion")
+cli.add_typer(schedules.commands, name="schedule")
+cli.command()(schedules.refit)
 cli.command()(forecast.forecast)
+cli.command()(forecast.briefing)
 cli.command()(analyses.backtest)
 cli.command()(analyses.tune)
 cli.command()(restrictions.restrict)

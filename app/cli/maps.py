@@ -82,21 +82,24 @@ def export(
     shift: options.Shift = None,
     forecast_id: Annotated[str | None, typer.Option("--forecast", help="Take this one, and fit nothing.")] = None,
     crs: Annotated[str, typer.Option(help="Of the file.")] = "EPSG:4326",
+    layout: Annotated[Literal["grid", "streets"], typer.Option(help="Every cell, or every street segment.")] = "grid",
 ) -> None:
-    """Write every cell of a forecast, with NIJ's hotspot and area fields."""
+    """Write every cell of a forecast, with the hotspot and area fields of the NIJ challenge."""
     from app.services.forecasts.on_demand import ForecastRequest, get_forecast, make_forecast
+    from app.services.forecasts.serving import check_layout
     from app.services.maps.exports import grid_file
     from app.services.maps.hotspots import HotspotSelection
     from app.spatial.crs import parse_crs_code
 
     if (suffix := output.suffix.lower()) not in (".gpkg", ".zip"):
         raise InvalidInput("Name the output FILE.gpkg for a GeoPackage, or FILE.zip for a zipped shapefile.")
-    cut, system = HotspotSelection.parse(coverage), parse_crs_code(crs)
+    cut, system = HotspotSelection.parse(coverage, layout), parse_crs_code(crs)
     with opened_store() as ctx, progress_bar() as progress:
         if forecast_id is None:
             subject = {"crime_type": crime_type, "horizon": horizon, "shift": shift, "start": start}
             settings = options.settings_from(None, model=model, cell=cell)
             request = ForecastRequest.model_validate(subject | {"settings": settings})
+            check_layout(ctx, region, layout)
             forecast = make_forecast(ctx, region_id=region, request=request, progress=progress)
         else:
             _refuse_beside_forecast(crime_type != "all", horizon != "1w", start, cell, model, shift)

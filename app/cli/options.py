@@ -8,14 +8,22 @@ import typer
 from app.errors import InvalidInput, quoted
 
 CrimeType = Annotated[str, typer.Option(help="all, a type such as burglary, or a group.")]
-Horizon = Annotated[str, typer.Option(help="From 4h to 6mo: 8h, 3d, 1w, 3mo.")]
-Coverage = Annotated[str, typer.Option(help="The hotspots' total area: 0.5sqmi, 1.3km2, 1% or 40cells.")]
+Horizon = Annotated[
+    str, typer.Option(help="From 4h to 6mo: 8h, 3d, 1w, 3mo. Or shift: the one that is running or comes next.")
+]
+Coverage = Annotated[
+    str,
+    typer.Option(help="How much to flag: 0.5sqmi, 1.3km2, 1% or 40cells. For streets: 12km, 5mi, 1% or 40segments."),
+]
 Cell = Annotated[str | None, typer.Option(help="250ft, 800x450ft and so on.", show_default="150m")]
 Rotation = Annotated[float | None, typer.Option(help="Of the grid, in degrees anticlockwise.")]
 Model = Annotated[
     str | None, typer.Option(help="kde-rff, kde-rff-2017, cokriging, count or kde.", show_default="kde-rff")
 ]
-Layout = Annotated[Literal["grid", "free"], typer.Option(help="Boxes on the grid, or wherever they catch most.")]
+Layout = Annotated[
+    Literal["grid", "free", "streets"],
+    typer.Option(help="Boxes on the grid, boxes wherever they catch most, or street segments."),
+]
 Shift = Annotated[str | None, typer.Option(help="day, evening, night, weekday, weekend, or the region's own.")]
 Covariate = Annotated[str | None, typer.Option(help="A raster of the region, for kde-rff or cokriging.")]
 Seed = Annotated[int | None, typer.Option(help="For the random features and for ties.")]

@@ -1,6 +1,7 @@
 """The long-running commands, and `migrate`."""
 
 import logging
+import sys
 from pkgutil import resolve_name
 from typing import Annotated, Literal
 
@@ -23,7 +24,14 @@ def serve(
     with opened_store() as ctx:
         settings = ctx.settings
     port = free_port(host, port)
-    run_server(settings, host, port, workers, on_ready=lambda: log.info("Serving on http://%s:%d", host, port))
+    shown = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(host, f"[{host}]" if ":" in host else host)
+
+    def announce() -> None:
+        log.info("Serving on http://%s:%d", host, port)
+        if sys.stdout.isatty() or settings.log_format != "json":
+            print(f"The dashboard is at http://{shown}:{port}/", flush=True)
+
+    run_server(settings, host, port, workers, on_ready=announce)
 
 
 def worker(

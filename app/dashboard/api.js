@@ -59,3 +59,16 @@ export async function download(path, parameters, name) {
   el("a", { href: address, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(address), PATIENCE_MS);
 }
+
+/** Opens a page of the API in a new tab, with the key kept out of its address. */
+export async function openDocument(path, parameters) {
+  const tab = open(); // at once: a browser allows a new tab only just after a click
+  try {
+    const response = await request(path, parameters);
+    if (response.status === 202) throw new ApiError(503, "The forecast is still being made.");
+    (tab ?? window).location = URL.createObjectURL(await response.blob());
+  } catch (error) {
+    tab?.close();
+    throw error;
+  }
+}

@@ -1,6 +1,6 @@
 // Keeps the page in step with the view and with the server.
 
-import { download, get, getAll, regionPath, request } from "./api.js";
+import { download, get, getAll, openDocument, regionPath, request } from "./api.js";
 import { showControls, watchControls } from "./controls.js";
 import { densityQuery, loadDensity, showDensity } from "./density.js";
 import { byId } from "./dom.js";
@@ -17,7 +17,7 @@ const IDLE_MS = 30_000;
 const BUSY_MS = 2000;
 const RETRY_MS = 10_000;
 const REFUSED_MS = 300_000; // asking again would only start the same failing fit
-const NO_HOTSPOTS = "No cell fits in this coverage, or the model expects nothing here. Try a larger coverage.";
+const NO_HOTSPOTS = "Nothing fits in this coverage, or the model expects nothing here. Try a larger coverage.";
 
 export class Board {
   #view = readView();
@@ -77,10 +77,18 @@ export class Board {
     await download(path, { ...parameters, f }, name).catch((error) => this.#fail(error));
   }
 
+  async openBriefing() {
+    const { region, layout, district, per_district } = this.#view;
+    const parameters = { ...subjectOf(this.#view), layout, district, per_district };
+    await openDocument(regionPath(region, "/briefing"), parameters).catch((error) => this.#fail(error));
+  }
+
   #change(changes) {
     const elsewhere = "region" in changes && { crime_type: "", horizon: "", shift: "", district: "", target: "" };
+    if (elsewhere && this.#view.layout === "streets") Object.assign(elsewhere, { layout: "grid", coverage: "0.01" });
+    const otherUnits = "layout" in changes && !Number(this.#view.coverage) && { coverage: "0.01" }; // area or length
     const otherType = "crime_type" in changes && { target: "" };
-    this.#view = { ...this.#view, ...elsewhere, ...otherType, ...changes };
+    this.#view = { ...this.#view, ...elsewhere, ...otherType, ...otherUnits, ...changes };
     if (this.#drawn.query !== this.#queryText()) this.#view.cell = "";
     writeView(this.#view, { asNewPage: true });
     this.refresh();
@@ -103,7 +111,7 @@ export class Board {
     if (this.#place?.id !== region) this.#place = null;
     const place = await loadPlace(region, this.#place);
     if (overtaken()) return;
-    [this.#place, this.#view] = [place, completed(this.#view, place.schedules)];
+    [this.#place, this.#view] = [place, completed(this.#view, place)];
     writeView(this.#view);
     this.#showPlace();
     if (!place.feed.last_event_at) {
@@ -123,7 +131,7 @@ export class Board {
     this.#showHotspots(pending ? null : content, answer.headers.get("ETag"));
     if (pending) showFirstFit(content);
     else showMessage(!content.features.length && "No hotspots", NO_HOTSPOTS);
-    const jobs = running.items.filter((job) => job.id !== content.id);
+    const jobs = running.items.filter((job) => job.id !== content.id && this.#view.analyst === "on");
     this.#showSurroundings({ jobs });
     return pending || jobs.length ? BUSY_MS : IDLE_MS;
   }
@@ -146,7 +154,9 @@ export class Board {
   #showPlace() {
     const ground = JSON.stringify([this.#place.ground, this.#view.district]);
     if (this.#drawn.ground !== ground) this.map.showGround(this.#place.boundary, this.#view.district);
-    this.#drawn.ground = ground;
+    const { id, streets, bbox } = this.#place;
+    if (this.#drawn.streets !== streets?.id) this.map.showStreets(id, streets, bbox);
+    Object.assign(this.#drawn, { ground, streets: streets?.id });
     showControls(this.#view, this.site, this.#place);
   }
 
@@ -170,9 +180,10 @@ export class Board {
     showFreshness(place, forecast);
     showNotices({ place, forecast, ...news });
     const scored = { ...subjectOf(view), coverage: view.coverage, layout: view.layout, limit: windowsToScore(forecast) };
-    this.density.want(densityQuery(view, place, forecast));
-    this.scorecard.want([regionPath(view.region, "/scorecard"), scored], forecast?.id);
-    this.screen.want([view.region, view.target || view.crime_type], news?.jobs?.length);
+    const ifShown = (query) => (view.analyst === "on" ? query : null);
+    this.density.want(ifShown(densityQuery(view, place, forecast)));
+    this.scorecard.want(ifShown([regionPath(view.region, "/scorecard"), scored]), forecast?.id);
+    this.screen.want(ifShown([view.region, view.target || view.crime_type]), news?.jobs?.length);
   }
 
   #select(cell, approach) {
@@ -188,6 +199,8 @@ async function loadPlace(id, before) {
   const [region, types, shifts, schedules] = await Promise.all([get(regionPath(id)), ...lists]);
   const ground = JSON.stringify([id, region.area_m2, region.bbox, region.districts]);
   const boundary = before?.ground === ground ? before.boundary : await get(regionPath(id, "/boundary"));
+  const sameStreets = before?.streets_id === region.streets_id;
+  const streets = region.streets_id && (sameStreets ? before.streets : await get(regionPath(id, "/streets")));
   const labelOf = (slug) => types.find(({ name }) => name === slug)?.label ?? slug;
-  return { ...region, types, shifts, schedules, ground, boundary, labelOf };
+  return { ...region, types, shifts, schedules, ground, boundary, streets, labelOf };
 }

@@ -30,7 +30,7 @@ export const district = (name) => (/^\d/.test(name) ? `District ${name}` : name)
 
 export function horizon(code) {
   const [, count, unit] = /^(\d+)(h|d|w|mo)$/.exec(code) ?? [];
-  return unit ? counted(Number(count), UNITS[unit]) : code;
+  return unit ? counted(Number(count), UNITS[unit]) : sentenceCase(code);
 }
 
 const inZone = (moment, timeZone, parts) => new Date(moment).toLocaleString("en-GB", { timeZone, ...parts });
@@ -44,7 +44,7 @@ export const dateTime = (moment, zone) => `${date(moment, zone)}, ${clock(moment
 /** A window leaves out its end, so one that ends at midnight is named by the day before. */
 export function span(start, end, zone) {
   if (clock(start, zone) !== "00:00" || clock(end, zone) !== "00:00") {
-    return `${dateTime(start, zone)} to ${dateTime(end, zone)}`;
+    return `${weekday(start, zone)} ${dateTime(start, zone)} to ${weekday(end, zone)} ${day(end, zone)}, ${clock(end, zone)}`;
   }
   const last = new Date(end) - 1;
   const ending = `${weekday(last, zone)} ${date(last, zone)}`;

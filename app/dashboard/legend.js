@@ -13,10 +13,13 @@ export function showHotspotKey(features) {
   const tiers = new Map();
   for (const { properties } of features) {
     const tier = tierOf(properties.rank, features.length);
-    tiers.set(tier, [tiers.get(tier)?.[0] ?? properties, properties]);
+    if (!tiers.has(tier)) tiers.set(tier, []);
+    tiers.get(tier).push(properties);
   }
-  const rows = [...tiers].map(([tier, [first, last]]) => {
-    const chance = range(format.percent(last.probability), format.percent(first.probability)).replace("%–", "–");
+  const rows = [...tiers].map(([tier, members]) => {
+    const [first, last] = [members[0], members.at(-1)];
+    const chances = members.map(({ probability }) => probability).sort((a, b) => a - b); // streets rank per metre
+    const chance = range(format.percent(chances[0]), format.percent(chances.at(-1))).replace("%–", "–");
     return el("li", {}, swatch(tier.fill), el("span", {}, range(first.rank, last.rank)), el("span", {}, chance));
   });
   fill(hotspotKey, rows.length > 0 && [el("h3", {}, "Rank · chance of an event"), el("ul", {}, rows)]);

@@ -65,7 +65,7 @@ byId("sign-out").addEventListener("click", () => {
 for (const button of document.querySelectorAll("[data-download]")) {
   button.addEventListener("click", () => board.save(button.dataset.download));
 }
-byId("print").addEventListener("click", () => print());
+byId("print").addEventListener("click", () => board.openBriefing());
 addEventListener("beforeprint", () => setPrinting(true));
 addEventListener("afterprint", () => setPrinting(false));
 

@@ -3,12 +3,14 @@
 import { byId, el } from "./dom.js";
 import * as format from "./format.js";
 import { DENSITY, tierOf } from "./palette.js";
+import { streetLayers } from "./streets.js";
 
 const NUMBERED = 10;
 const MOST_LABELS = 300;
 const NUDGES = [0, -0.1, 0.1, -0.2, 0.2]; // of a district's width
 const CLOSE_ZOOM = 14.5;
-const PANES = ["land", "density", "borders", "names", "hotspots", "selection"];
+const STREET_ZOOM = 16;
+const PANES = ["land", "density", "streets", "borders", "hotspots", "selection", "street-names", "names"];
 
 export class HotspotMap {
   #map;
@@ -16,12 +18,14 @@ export class HotspotMap {
   #home = null;
   #atHome = true;
   #tiled = false;
+  #credit = null;
   #labels = [];
 
   constructor(tiles, onPick) {
     this.onPick = onPick;
     this.#map = L.map("map", { zoomSnap: 0, minZoom: 4, maxZoom: 18, attributionControl: false }).setView([0, 0], 4);
     PANES.forEach((name, order) => (this.#map.createPane(name).style.zIndex = 400 + order));
+    this.#map.getPane("street-names").style.pointerEvents = "none";
     L.control.scale({ position: "bottomright" }).addTo(this.#map);
     this.#addHomeButton();
     if (tiles.url) this.#addTiles(tiles);
@@ -44,7 +48,7 @@ export class HotspotMap {
   showGround(boundary, district) {
     const [outline, ...districts] = boundary.features;
     const chosen = districts.find(({ properties }) => properties.district === district);
-    const lines = (features, color, weight) => this.#shapes(features, "borders", { color, weight, fill: false });
+    const lines = (features, color, weight, dashArray) => this.#shapes(features, "borders", { color, weight, dashArray, fill: false });
     const land = { stroke: false, fillColor: "#fdfdfb", fillOpacity: this.#tiled ? 0 : 1 };
     const edge = lines(chosen ?? outline, "#1d2b3d", chosen ? 2.5 : 0);
     this.#home = edge.getBounds();
@@ -60,12 +64,21 @@ export class HotspotMap {
     const asName = { pane: "names", interactive: false };
     this.#replace("ground", [
       this.#shapes(outline, "land", land),
-      lines(districts, "#8795a7", 0.7),
+      lines(districts, "#6f7f94", 0.9, "2 4"),
       lines(outline, "#5b6b80", 1.3),
       edge,
       ...this.#labels.map(({ place, label }) => this.#marker(place, label, "district-name", asName)),
     ]);
     this.#thinLabels();
+  }
+
+  /** `streets` is the region's summary of them, or null. A tile server's map has streets of its own. */
+  showStreets(region, streets, [west, south, east, north]) {
+    const bounds = L.latLngBounds([south, west], [north, east]).pad(0.05);
+    this.#replace("streets", streets && !this.#tiled ? streetLayers(region, bounds) : []);
+    this.#credit?.remove();
+    const credit = streets?.credit && el("div", { class: "leaflet-control-attribution" }, `Streets ${streets.credit}`);
+    this.#credit = credit && this.#addControl("bottomright", credit);
   }
 
   showDensity(features) {
@@ -76,8 +89,9 @@ export class HotspotMap {
 
   showHotspots(features) {
     const style = ({ properties }) => {
-      const { fill: fillColor, edge: color } = tierOf(properties.rank, features.length);
-      return { fillColor, fillOpacity: this.#tiled ? 0.75 : 1, color, weight: 1 };
+      const { fill, edge } = tierOf(properties.rank, features.length);
+      if ("length_m" in properties) return { color: fill, className: "segment" };
+      return { fillColor: fill, fillOpacity: this.#tiled ? 0.75 : 1, color: edge, weight: 1, className: "box" };
     };
     // The best are drawn last, and so on top.
     const cells = L.geoJSON([...features].reverse(), { pane: "hotspots", style, smoothFactor: 0 })
@@ -96,11 +110,12 @@ export class HotspotMap {
   /** Outlines the hotspot, if there is one, and with `approach` goes to it. */
   showSelection(feature, approach) {
     const ring = (color, weight) => this.#shapes(feature, "selection", { color, weight, fill: false });
-    const rings = feature ? [ring("#fff", 7), ring("#0b57d0", 3.5)] : [];
+    const wider = feature?.properties.length_m ? 4 : 0;
+    const rings = feature ? [ring("#fff", 7 + wider), ring("#0b57d0", 3.5 + wider)] : [];
     this.#replace("selection", rings);
     if (!feature || !approach) return;
     this.#atHome = false;
-    this.#map.setView(rings[0].getBounds().getCenter(), Math.max(this.#map.getZoom(), CLOSE_ZOOM));
+    this.#map.setView(rings[0].getBounds().getCenter(), Math.max(this.#map.getZoom(), this.#layers.streets?.getLayers().length ? STREET_ZOOM : CLOSE_ZOOM));
   }
 
   #shapes(features, pane, style) {
@@ -156,10 +171,11 @@ export class HotspotMap {
 
   #addControl(position, element) {
     L.DomEvent.disableClickPropagation(element);
-    Object.assign(L.control({ position }), { onAdd: () => element }).addTo(this.#map);
+    return Object.assign(L.control({ position }), { onAdd: () => element }).addTo(this.#map);
   }
 }
 
-const describe = ({ rank, probability }) => `No. ${rank}: ${format.percent(probability)} chance of an event`;
+const describe = ({ rank, place, probability }) =>
+  `No. ${rank}${place ? `, ${place}` : ""}: ${format.percent(probability)} chance of an event`;
 
 const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;

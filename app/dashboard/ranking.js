@@ -5,7 +5,7 @@ import * as format from "./format.js";
 import { tierOf } from "./palette.js";
 
 const PAGE = 100;
-const M2_PER_SQMI = 2_589_988;
+const M_PER_MI = 1609.344;
 const REASONS = [
   ["share_history", "Long history here", "#274b78", "History"],
   ["share_recent", "Recent events nearby", "#f0762b", "Recent"],
@@ -41,7 +41,7 @@ export class Ranking {
     [this.#features, this.#listed] = [hotspots?.features ?? [], 0];
     fill(byId("totals"), hotspots && totals(hotspots));
     const reasons = this.#features.length > 0 && hasReasons(this.#features[0].properties);
-    const heads = ["Rank", "Place", reasons ? "Why" : "", "Chance"].map((text) => el("span", {}, text));
+    const heads = ["Rank", "Place", reasons ? "Why" : "", "Chance"].map((text, i) => el("span", { class: i === 2 ? "analyst" : null }, text));
     fill(byId("list-heads"), this.#features.length > 0 && heads);
     fill(byId("reason-key"), reasons && REASONS.map(([, , colour, word]) => el("span", {}, swatch(colour), word)));
     fill(list);
@@ -89,14 +89,20 @@ export class Ranking {
   }
 
   #row(feature) {
-    const { rank, cell_id, district, probability } = feature.properties;
+    const { rank, cell_id, district, probability, place, facts } = feature.properties;
     const { fill: background, ink: color } = tierOf(rank, this.#features.length);
     const click = () => this.onPick(cell_id === this.#selected ? "" : cell_id);
     const button = el(
       "button",
       { type: "button", tabindex: -1, "data-cell": cell_id, "aria-expanded": false, click },
       el("span", { class: "rank", style: { background, color } }, rank),
-      el("span", { class: "place" }, el("b", {}, district ? format.district(district) : cell_id), el("small", {}, centreOf(feature))),
+      el(
+        "span",
+        { class: "place" },
+        el("b", {}, place ?? centreOf(feature)),
+        district && el("small", {}, format.district(district)),
+        facts && el("small", { class: "facts" }, facts),
+      ),
       reasonBar(feature.properties),
       el("span", { class: "chance" }, format.percent(probability)),
     );
@@ -113,24 +119,27 @@ function centreOf(feature) {
 
 function totals({ features, forecast }) {
   const expected = features.reduce((sum, { properties }) => sum + properties.expected_count, 0);
-  const area = forecast.area_m2;
+  const { area_m2: area, length_m: length } = forecast;
+  const size = length
+    ? [`${format.rounded(length / M_PER_MI)} mi`, `${format.rounded(length / 1000)} km`]
+    : [`${format.rounded(area / M_PER_MI ** 2)} sq mi`, `${format.rounded(area / 1e6)} km²`];
   return [
     [features.length === 1 ? "hotspot" : "hotspots", format.number(features.length)],
-    [`${format.rounded(area / M2_PER_SQMI)} sq mi`, `${format.rounded(area / 1e6)} km²`],
+    size,
     ["expected events", format.rounded(expected)],
   ].map(([name, value]) => el("div", {}, el("dt", {}, name), el("dd", {}, value)));
 }
 
 function reasonBar(properties) {
-  if (!hasReasons(properties)) return el("span");
+  if (!hasReasons(properties)) return el("span", { class: "analyst" });
   const parts = REASONS.map(([name, , background]) => el("i", { style: { background, flexGrow: 100 * properties[name] } }));
   const [, words] = REASONS.reduce((best, next) => (properties[next[0]] > properties[best[0]] ? next : best));
-  return el("span", { class: "why", title: words }, el("span", { class: "bar" }, parts), el("small", {}, words));
+  return el("span", { class: "analyst why", title: words }, el("span", { class: "bar" }, parts), el("small", {}, words));
 }
 
 function detail({ properties }, scorecard) {
   const line = (...parts) => el("li", {}, el("span", {}, parts.slice(0, -1)), el("b", {}, parts.at(-1)));
-  const { expected_count, std_error, cell_id, area_m2 } = properties;
+  const { expected_count, std_error, cell_id, area_m2, length_m } = properties;
   const reasons = hasReasons(properties)
     ? el("ul", {}, REASONS.map(([name, words, colour]) => line(swatch(colour), words, format.percent(properties[name]))))
     : el("p", { class: "muted" }, "This model does not split its forecast into reasons.");
@@ -140,9 +149,9 @@ function detail({ properties }, scorecard) {
     line("Expected events", format.rounded(expected_count)),
     std_error != null && line("Standard error", `± ${format.rounded(std_error)}`),
     share && line("Flagged in past forecasts", `${Math.round(share * periods)} of ${periods}`),
-    line(`Cell ${cell_id}`, `${format.number(area_m2)} m²`),
+    length_m ? line("Length", `${format.number(length_m)} m`) : line("Area", `${format.number(area_m2)} m²`),
   ];
-  return el("div", { class: "detail" }, el("h3", {}, "Why it is hot"), reasons, el("ul", {}, facts));
+  return el("div", { class: "detail" }, el("div", { class: "analyst" }, el("h3", {}, "Why it is hot"), reasons), el("ul", {}, facts));
 }
 
 /** `scrollIntoView` would move the page too, and on a phone take the map out of sight. */

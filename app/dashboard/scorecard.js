@@ -33,13 +33,14 @@ export function showScorecard(scorecard, zone, error) {
   });
   const pai = el("abbr", { title: "Prediction accuracy index: the share of events over the share of the area" }, "PAI");
   const note = "Over the whole region, at this coverage. Where windows overlap, an event counts in each.";
+  const replayed = totals.replayed > 0 && `${totals.replayed} of these were replayed: forecast afterwards, from only the events before them.`;
   fill(
     body,
     el("p", { class: "verdict" }, verdict(totals)),
     el("h3", {}, "Events inside the hotspots, by the start of the window"),
     chart,
-    table(["Method", "Caught", "Of all events", "Boxes with an event", pai], rows),
-    el("p", { class: "muted small" }, [note, ...warnings].join(" ")),
+    table(["Method", "Caught", "Of all events", "Places with an event", pai], rows),
+    el("p", { class: "muted small" }, [note, replayed, ...warnings].filter(Boolean).join(" ")),
   );
   drawChart = () => chart.clientWidth && fill(chart, lineChart(periods, zone, chart.clientWidth));
   drawChart();

@@ -4,12 +4,14 @@ import { byId, el, update } from "./dom.js";
 import * as format from "./format.js";
 
 export function showHeading(view, place, forecast) {
-  const shift = view.shift && `${view.shift} shift`;
+  const name = forecast?.shift ?? view.shift;
+  const shift = name && `${name} shift`;
   const title = [`${place.labelOf(view.crime_type)} hotspots`, shift].filter(Boolean).join(", ");
   const where = view.district ? `${place.name}, ${format.district(view.district)}` : place.name;
-  const made = forecast && [format.span(forecast.start, forecast.end, place.timezone), `${forecast.model}, ${forecast.cell} cells`];
+  const when = forecast && format.span(forecast.start, forecast.end, place.timezone);
+  const how = forecast && view.analyst === "on" && `${forecast.model}, ${forecast.layout === "streets" ? "streets" : `${forecast.cell} cells`}`;
   byId("title").textContent = title;
-  byId("subtitle").textContent = [where, ...(made || [])].join(" · ");
+  byId("subtitle").textContent = [where, when, how].filter(Boolean).join(" · ");
   document.title = `${title} · ${where} · Beatcast`;
 }
 
@@ -23,7 +25,7 @@ export function showFreshness({ feed, timezone }, forecast) {
   update(
     byId("freshness"),
     chip("Last call", feed.last_event_at, feed.stale),
-    forecast && chip("Forecast made", forecast.issued_at, forecast.stale),
+    forecast && chip("Forecast made", forecast.issued_at, Date.parse(forecast.end) <= Date.now()),
   );
 }
 
@@ -41,7 +43,7 @@ export function showNotices({ place, forecast, jobs = [], failure }) {
 
 function staleness({ feed, timezone }, forecast) {
   const stopped = feed.stale && feed.last_event_at && `The last call is from ${format.date(feed.last_event_at, timezone)}. `;
-  if (!forecast.stale) return `${stopped || ""}This forecast does not know of anything later.`;
+  if (!forecast.stale || Date.parse(forecast.end) > Date.now()) return `${stopped || ""}This forecast does not know of anything later.`;
   const span = format.span(forecast.start, forecast.end, timezone);
   const cause = stopped || "There has been no refit on current data. ";
   return [el("b", {}, "This forecast is stale. "), `${cause}The map is for ${span}.`];

@@ -28,9 +28,10 @@ class Events:
     precision: NDArray[np.int8]
     kind: NDArray[np.int32]  # index into `kinds`
     kinds: tuple[str, ...]
-    # Only on the events of a Problem, whose x and y are their cells' centres (see privacy.py).
+    # Only on the events of a ModelInput, whose x and y are their cells' centres (see privacy.py).
     address: Ints | None = None  # equal for events at the same point
     part: NDArray[np.int32] | None = None  # flat index on the free layout's finer raster, or ANYWHERE
+    site: NDArray[np.int32] | None = None  # the street segment or corner (see Network); only where streets are in use
 
     @classmethod
     def of(
@@ -53,6 +54,12 @@ class Events:
     @property
     def parts(self) -> NDArray[np.int32]:
         return np.full(len(self), ANYWHERE, np.int32) if self.part is None else self.part
+
+    @property
+    def sites(self) -> NDArray[np.int32]:
+        if self.site is None:
+            raise ValueError("These events have not been placed on streets.")
+        return self.site
 
     def __len__(self) -> int:
         return len(self.t)

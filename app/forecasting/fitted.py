@@ -6,14 +6,16 @@ from typing import Literal, Self
 
 import numpy as np
 
+from app.errors import InvalidInput
 from app.forecasting.layouts import free
 from app.forecasting.layouts.parts import sum_by_part
 from app.forecasting.layouts.ranking import Ranking
+from app.forecasting.layouts.streets import rank_segments, spread_over_streets
 from app.forecasting.models import TAKE_COVARIATES
 from app.forecasting.models.base import ModelInput, Prediction
 from app.forecasting.settings import ForecastSettings
 
-Layout = Literal["grid", "free"]
+Layout = Literal["grid", "free", "streets"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +42,22 @@ class FittedForecast:
         excluded = grid.lattice.overlapping(*grid.corners, self.problem.excluded)
         return Ranking.of_cells(grid, self.prediction, np.random.default_rng(self.seed), excluded)
 
+    @cached_property
+    def segments(self) -> Ranking:
+        """The streets layout: every segment, best first."""
+        streets, cells = self.problem.streets, self.prediction
+        if streets is None:
+            raise InvalidInput("The streets layout needs a street network.", field="layout")
+        prediction = cells.on_streets(streets) if cells.on_streets else spread_over_streets(cells, streets)
+        excluded = streets.network.touching(self.problem.excluded)
+        return rank_segments(streets, prediction, np.random.default_rng(self.seed), excluded)
+
     def ranking(self, layout: Layout, area: float | None = None) -> Ranking:
         """Boxes in the layout, best first. Free boxes are placed until they cover `area` m2 (by default, 25%)."""
         if layout == "grid":
             return self.cells
+        if layout == "streets":
+            return self.segments
         problem, prediction, grid = self.problem, self.prediction, self.problem.grid
         limit = free.MAX_SHARE * grid.area if area is None else area
         steps = free.steps_for(grid.lattice)

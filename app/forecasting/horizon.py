@@ -18,7 +18,7 @@ DEFAULT_HORIZON = "1w"
 
 @dataclass(frozen=True)
 class Horizon:
-    count: int
+    count: float  # a whole number, except in the length of a shift
     unit: Unit
 
     @classmethod
@@ -27,7 +27,7 @@ class Horizon:
         count, given = split_duration(text) or (0.0, None)
         if given is None or not count.is_integer():
             raise InvalidInput(
-                f"{quoted(text)} is not a horizon. Give whole hours, days, weeks or months: 8h, 3d, 1w, 3mo.",
+                f"{quoted(text)} is not a horizon. Give whole hours, days, weeks or months: 8h, 3d, 1w, 3mo; or shift.",
                 field="horizon",
             )
         seconds = count * UNIT_SECONDS[given]
@@ -39,7 +39,7 @@ class Horizon:
         return cls(int(seconds // UNIT_SECONDS[unit]), unit)
 
     def __str__(self) -> str:
-        return f"{self.count}{self.unit}"
+        return f"{self.count:g}{self.unit}"
 
     @property
     def seconds(self) -> float:
@@ -53,7 +53,7 @@ class Horizon:
         if self.unit != "mo":
             return start + periods * self.seconds
         moment = clock.to_naive(start)
-        year, month = divmod(moment.year * 12 + moment.month - 1 + periods * self.count, 12)
+        year, month = divmod(moment.year * 12 + moment.month - 1 + periods * int(self.count), 12)
         day = min(moment.day, calendar.monthrange(year, month + 1)[1])
         return clock.from_naive(moment.replace(year=year, month=month + 1, day=day))
 

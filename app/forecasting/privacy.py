@@ -1,7 +1,8 @@
 """The privacy floor: nothing that a read key gets places a lone event better than the cell that holds it.
 
 It holds by construction. Models see every event at the centre of its cell, so no forecast of cells depends on where in
-a cell an event was. Free boxes also see which part of a cell an event was in, but only at a repeat location.
+a cell an event was. Free boxes also see which part of a cell an event was in, and the streets layout sees its segment
+or corner, but only at a repeat location.
 """
 
 from dataclasses import replace
@@ -12,8 +13,10 @@ from app.forecasting.clock import DAY
 from app.forecasting.events import ANYWHERE, Events
 from app.spatial.arrays import Floats, Ints
 from app.spatial.grid import Lattice
+from app.spatial.streets.network import NO_SITE
+from app.spatial.streets.overlay import StreetOverlay
 
-REPEAT_DAYS = 3  # a part of a cell is a repeat location if it has had events on this many different days
+REPEAT_DAYS = 3  # a place is a repeat location if it has had events on this many different days
 _ADDRESS_M = 5.0
 
 
@@ -23,15 +26,21 @@ def cell_centres(lattice: Lattice, x: Floats, y: Floats) -> tuple[Floats, Floats
     return lattice.to_plane(np.floor(u) + 0.5, np.floor(v) + 0.5)
 
 
-def masked(events: Events, lattice: Lattice, steps: int) -> Events:
+def masked(events: Events, lattice: Lattice, steps: int, streets: StreetOverlay | None = None) -> Events:
     """The events as a model may see them: at their cells' centres, with `address` and `part` filled in.
 
-    A cell has `steps` x `steps` parts.
+    A cell has `steps` x `steps` parts. With `streets`, an event keeps its `site` only at a repeat location, and
+    otherwise gets that of its cell.
     """
     part = lattice.subdivided(steps).index(events.x, events.y)
     part[_days_with_events(part, events.t) < REPEAT_DAYS] = ANYWHERE
     x, y = cell_centres(lattice, events.x, events.y)
-    return replace(events, x=x, y=y, address=address_numbers(events), part=part.astype(np.int32))
+    site = None
+    if streets:
+        site = streets.network.sites(events.x, events.y) if events.site is None else events.site
+        hidden = (site == NO_SITE) | (_days_with_events(site.astype(np.int64), events.t) < REPEAT_DAYS)
+        site = np.where(hidden, streets.cell_sites(x, y), site)
+    return replace(events, x=x, y=y, address=address_numbers(events), part=part.astype(np.int32), site=site)
 
 
 def address_numbers(events: Events) -> Ints:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -32,6 +33,7 @@ BUILT_IN = {
 class Shift:
     name: str
     on: Floats  # 1 or 0 for each minute of the week from Monday 00:00
+    spans: tuple[str, ...] = ()  # as they were written
 
     @classmethod
     def parse(cls, name: str, spans: Sequence[str]) -> Self:
@@ -42,7 +44,7 @@ class Shift:
                 on[(first + np.arange(length)) % _MINUTES] = 1
         if not on.any():
             raise InvalidInput("A shift needs at least one span, such as 22:00-06:00.", field="spans")
-        return cls(name, on)
+        return cls(name, on, tuple(spans))
 
     @classmethod
     def covering(cls, start: float, end: float) -> Self:
@@ -50,6 +52,17 @@ class Shift:
         on = np.zeros(_MINUTES)
         on[np.arange(round((start - _MONDAY) / 60), round((end - _MONDAY) / 60)) % _MINUTES] = 1
         return cls("window", on)
+
+    @cached_property
+    def stretches(self) -> list[tuple[float, float]]:
+        """The start and the end in model time of each unbroken run of the shift, in one week of January 1970."""
+        steps = self.on - np.roll(self.on, 1)
+        starts, ends = np.flatnonzero(steps > 0), np.flatnonzero(steps < 0)
+        if not len(starts):
+            raise InvalidInput(f"The shift {self.name} never ends, so it cannot be a horizon.", field="shift")
+        ends = np.concatenate([ends, ends + _MINUTES])
+        ends = ends[np.searchsorted(ends, starts)]
+        return list(zip((_MONDAY + 60 * starts).tolist(), (_MONDAY + 60 * ends).tolist(), strict=True))
 
     def daily(self) -> Self:
         """The same times of day, on every day."""

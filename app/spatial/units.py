@@ -59,31 +59,37 @@ class Cell:
 
 @dataclass(frozen=True)
 class Coverage:
-    """The total area that the hotspots may take."""
+    """How much the hotspots may take: an area, a length of street, a share of either, or a number of them."""
 
     amount: float
-    unit: Literal["m2", "fraction", "cells"]
+    unit: Literal["m2", "m", "fraction", "cells"]
 
     @classmethod
-    def parse(cls, text: str, field: str = "coverage") -> Self:
+    def parse(cls, text: str, field: str = "coverage", *, of_streets: bool = False) -> Self:
         match = re.fullmatch(_NUMBER + "(.*)", _squeezed(text))
         if match and (amount := float(match[1])) > 0:
             unit = match[2]
-            if unit in SQUARE_METRES:
+            if unit in METRES and of_streets:
+                return cls(amount * METRES[unit], "m")
+            if unit in SQUARE_METRES and not of_streets:
                 return cls(amount * SQUARE_METRES[unit], "m2")
-            if unit in ("cell", "cells") and amount.is_integer():
+            if unit.removesuffix("s") == ("segment" if of_streets else "cell") and amount.is_integer():
                 return cls(amount, "cells")
             if unit in ("%", "") and (fraction := amount / 100 if unit else amount) <= 1:
                 return cls(fraction, "fraction")
-        raise InvalidInput(
-            f"{quoted(text)} is not a coverage. Use an area (0.5sqmi, 1.3km2), a share up to 100% "
-            "(1%, written 1%25 in a URL, or 0.01) or a count (40cells).",
-            field=field,
-        )
+        share = "a share up to 100% (1%, written 1%25 in a URL, or 0.01)"
+        if of_streets:
+            advice = f"is not a coverage of streets. Use a length (12km, 5mi), {share} or a count (40segments)."
+        else:
+            advice = (
+                f"is not a coverage. Use an area (0.5sqmi, 1.3km2), {share} or a count (40cells). "
+                "Lengths and segments are for the streets layout."
+            )
+        raise InvalidInput(f"{quoted(text)} {advice}", field=field)
 
     def area(self, whole: float, cell: Cell) -> float:
-        """Square metres, where `whole` is the area that a fraction is of."""
-        return self.amount * {"m2": 1.0, "fraction": whole, "cells": cell.area}[self.unit]
+        """Square metres, or metres of street, where `whole` is what a fraction is of."""
+        return self.amount * {"m2": 1.0, "m": 1.0, "fraction": whole, "cells": cell.area}[self.unit]
 
     def boxes_within(self, areas: Floats, whole: float, cell: Cell) -> int:
         """How many boxes of these areas are taken, in order, until the next would exceed the coverage."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from sqlalchemy import Connection, Table, delete, func, insert, select
+from sqlalchemy import Connection, Table, delete, func, select
 
 import app.store
 from app.errors import BeatcastError, Conflict
@@ -16,9 +16,9 @@ from app.store.event_writes import add_missing
 from app.store.events import events
 from app.store.keys import keys
 from app.store.regions import regions
-from app.store.schema import Area, area_from_wkb, area_wkb, metadata
+from app.store.schema import area_wkb, geometry_columns, insert_rows, metadata
 
-_ROWS_AT_ONCE = {"events": 10_000}
+_ROWS_AT_ONCE = {"events": 10_000, "street_segments": 5000}
 _FEW = 50  # other rows can hold a megabyte each
 
 
@@ -42,7 +42,8 @@ def copy_store(source: Database, target: Database, progress: Callable[[float, st
         done = 0
         for table in all_tables():
             before = _rows(writer, table)
-            query = select(*(area_wkb(reader, c).label(c.name) if c.type is Area else c for c in table.c))
+            shapes = geometry_columns(table)
+            query = select(*(area_wkb(reader, c).label(c.name) if c.name in shapes else c for c in table.c))
             for batch in reader.execute(
                 query.execution_options(yield_per=_ROWS_AT_ONCE.get(table.name, _FEW))
             ).partitions():
@@ -58,12 +59,8 @@ def _put(connection: Connection, table: Table, batch: Any) -> None:
     if table is events:
         for region_id in {row[0] for row in batch}:
             add_missing(connection, region_id, [Event(*row[1:]) for row in batch if row[0] == region_id])
-    elif areas := [column.name for column in table.c if column.type is Area]:
-        for row in batch:
-            values = row._asdict() | {name: area_from_wkb(connection, getattr(row, name)) for name in areas}
-            connection.execute(insert(table).values(values))
     else:
-        connection.execute(insert(table), [row._asdict() for row in batch])
+        insert_rows(connection, table, [row._asdict() for row in batch])
 
 
 def _rows(connection: Connection, table: Table) -> int:

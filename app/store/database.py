@@ -129,7 +129,9 @@ class Database:
                 self._check_breaker()  # it may have opened during the wait for a connection
                 if write and self.is_sqlite:
                     busy_ms = math.ceil(1000 * min(self._timeout_of(None), SQLITE_BUSY_SECONDS))
-                    connection.exec_driver_sql(f"PRAGMA busy_timeout = {busy_ms}")
+                    if connection.info.get("busy_ms") != busy_ms:  # `info` lasts as long as the driver's connection
+                        connection.exec_driver_sql(f"PRAGMA busy_timeout = {busy_ms}")
+                        connection.info["busy_ms"] = busy_ms
                     # Taking the lock first makes writers queue; upgrading a read lock would fail at once.
                     connection.exec_driver_sql("BEGIN IMMEDIATE")
                 yield connection

@@ -25,7 +25,7 @@ from sqlalchemy import (
 
 from app.event import DERIVED, Event
 from app.spatial.units import BBox
-from app.store.schema import Instant, Name, is_postgres, metadata
+from app.store.schema import Instant, Name, driver_sql, is_postgres, metadata
 
 # There is no foreign key to the region: it would be checked for each row of a bulk load.
 # In PostGIS the table also has `geom`, generated from lon and lat, with a GiST index.
@@ -49,6 +49,10 @@ events = Table(
     Index("events_by_time", "region_id", "occurred_at"),
 )
 EVENT_COLUMNS = [events.c[name] for name in Event._fields]
+_FIRST_AND_LAST = " UNION ALL ".join(
+    f"SELECT * FROM (SELECT source, id FROM events WHERE region_id = %s ORDER BY source {way}, id {way} LIMIT 1) AS e"
+    for way in ("ASC", "DESC")
+)
 
 
 @dataclass(frozen=True)
@@ -133,13 +137,9 @@ def has_other_ids(connection: Connection, region_id: str, source: str, *, derive
 
     The two kinds are ids given by the source and ids `derived` from a record's content.
     """
-    key, c = (events.c.source, events.c.id), events.c
     # Checking the first and the last key is enough, since derived ids sort after nearly all others.
-    ends = [
-        connection.execute(select(*key).where(c.region_id == region_id).order_by(*order).limit(1)).first()
-        for order in (key, [column.desc() for column in key])
-    ]
-    return any(end and (end.source, end.id.startswith(DERIVED)) != (source, derived) for end in ends)
+    ends = driver_sql(connection, _FIRST_AND_LAST, region_id, region_id)
+    return any((other, event_id.startswith(DERIVED)) != (source, derived) for other, event_id in ends)
 
 
 def type_labels(connection: Connection, region_id: str) -> dict[str, str]:

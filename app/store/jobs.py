@@ -195,3 +195,8 @@ def count_unfinished(connection: Connection, region_id: str) -> Counter[tuple[st
 def queued_by_lane(connection: Connection) -> dict[str, int]:
     query = select(jobs.c.lane, func.count().label("queued")).filter_by(status="queued").group_by(jobs.c.lane)
     return {row.lane: row.queued for row in connection.execute(query)}
+
+
+def has_waiting(connection: Connection, lane: str, priority: int) -> bool:
+    query = select(jobs.c.id).filter_by(status="queued", lane=lane, priority=priority)
+    return connection.scalar(query.limit(1)) is not None

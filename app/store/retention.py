@@ -3,12 +3,13 @@
 from collections.abc import Collection
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, Connection, and_, delete, func, select, tuple_, update
+from sqlalchemy import ColumnElement, Connection, and_, delete, exists, func, select, tuple_, update
 
 from app.store.events import events
 from app.store.forecasts import Forecast, forecasts, from_row
 from app.store.jobs import jobs
 from app.store.schedules import schedules
+from app.store.streets import networks
 
 
 def old_forecasts(connection: Connection, before: datetime, limit: int) -> list[str]:
@@ -71,3 +72,9 @@ def drop_old_events(connection: Connection, region_id: str, before: datetime, li
     old = select(*key).where(events.c.region_id == region_id, events.c.occurred_at < before)
     some = old.order_by(events.c.occurred_at).limit(limit).with_for_update(skip_locked=True)
     return connection.execute(delete(events).where(tuple_(*key).in_(some))).rowcount
+
+
+def drop_unused_streets(connection: Connection, replaced_before: datetime) -> None:
+    """Delete the street networks that were replaced before then and that no forecast uses."""
+    used = exists().where(forecasts.c.streets_id == networks.c.id)
+    connection.execute(delete(networks).where(networks.c.replaced_at < replaced_before, ~used))

@@ -44,6 +44,7 @@ schedules = Table(
     Column("due_since", Instant),
     Column("changed_at", Instant),  # the latest change to something that its forecast rests on
     Column("changed_since", Instant),  # the first change of a burst whose end it is waiting for
+    Column("replayed", Boolean, nullable=False, server_default=false()),  # its replay has been queued, or ruled out
 )
 
 
@@ -88,6 +89,13 @@ def due(
     c = schedules.c
     burst_over = c.changed_since.is_not(None) & (c.changed_at <= now - quiet) | (c.changed_since <= now - longest_wait)
     query = select(*_COLUMNS).where(~c.idle, (c.next_run_at <= now) | burst_over)
+    return [Schedule(*row) for row in connection.execute(query.with_for_update(skip_locked=True))]
+
+
+def to_replay(connection: Connection, visits: int) -> list[Schedule]:
+    """Locks the schedules that serve a forecast, have had no replay, and are an administrator's or have `visits`."""
+    c = schedules.c
+    query = select(*_COLUMNS).where(~c.replayed, c.forecast_id.is_not(None), ~c.automatic | (c.visits >= visits))
     return [Schedule(*row) for row in connection.execute(query.with_for_update(skip_locked=True))]
 
 

@@ -1,5 +1,6 @@
 """What all tables share: the metadata, and column types that mean the same in both stores."""
 
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    bindparam,
     func,
 )
 from sqlalchemy.types import TypeEngine
@@ -49,38 +51,64 @@ class Instant(TypeDecorator[datetime]):
         return EPOCH + value * MICROSECOND if isinstance(value, int) else value
 
 
-class _Area(TypeDecorator[bytes]):
-    """GeoAlchemy2 is slow to import, so it is loaded only when a PostGIS statement uses such a column."""
+class _Geometry(TypeDecorator[bytes]):
+    """A geometry in PostGIS, and well-known binary (WKB) in SQLite.
+
+    Write it with `area_from_wkb`, and select it with `area_wkb`.
+    """
 
     impl = LargeBinary
     cache_ok = True
 
+    def __init__(self, shape: str) -> None:
+        super().__init__()
+        self.shape = shape
+
     def load_dialect_impl(self, dialect: Dialect) -> TypeEngine[Any]:
         if dialect.name != "postgresql":
             return dialect.type_descriptor(LargeBinary())
-        from geoalchemy2 import Geometry
+        from geoalchemy2 import Geometry  # slow to import, and not needed for SQLite
 
-        return dialect.type_descriptor(Geometry("MULTIPOLYGON", 4326, spatial_index=False))
+        return dialect.type_descriptor(Geometry(self.shape, 4326, spatial_index=False))
 
 
-# A geometry in PostGIS and WKB in SQLite. Write it with `area_value` and select it with `area_wkb`.
-Area = _Area()
+Area, Line = _Geometry("MULTIPOLYGON"), _Geometry("MULTILINESTRING")
 
 
 def is_postgres(connection: Connection) -> bool:
     return connection.dialect.name == "postgresql"
 
 
+def driver_sql(connection: Connection, statement: str, *values: Any) -> Sequence[Any]:
+    """Run a query whose placeholders are `%s`, and return its rows. For hot paths: SQLAlchemy does not compile it."""
+    return connection.exec_driver_sql(
+        statement if is_postgres(connection) else statement.replace("%s", "?"), values
+    ).all()
+
+
 def area_value(connection: Connection, area: "shapely.MultiPolygon") -> Any:
     return area_from_wkb(connection, area.wkb)
 
 
-def area_from_wkb(connection: Connection, wkb: bytes) -> Any:
+def area_from_wkb(connection: Connection, wkb: Any) -> Any:
+    """The value to write for WKB, which is given as bytes or as a bound parameter."""
     return func.ST_GeomFromWKB(wkb, 4326) if is_postgres(connection) else wkb
 
 
 def area_wkb(connection: Connection, column: Column[Any]) -> Any:
     return func.ST_AsBinary(column, type_=LargeBinary) if is_postgres(connection) else column
+
+
+def geometry_columns(table: Table) -> list[str]:
+    return [column.name for column in table.c if isinstance(column.type, _Geometry)]
+
+
+def insert_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Inserts many rows, whose geometries are given as WKB."""
+    shapes = {name: bindparam(f"{name}_wkb", type_=LargeBinary) for name in geometry_columns(table)}
+    statement = table.insert().values({name: area_from_wkb(connection, wkb) for name, wkb in shapes.items()})
+    keys = {name: wkb.key for name, wkb in shapes.items()}
+    connection.execute(statement, [{keys.get(name, name): value for name, value in row.items()} for row in rows])
 
 
 def region_column(*, primary_key: bool = False, nullable: bool = False) -> Column[str]:

@@ -118,10 +118,10 @@ def test_a_forecast_for_a_past_start_joins_the_history_and_is_not_served(get, ad
     assert second["next_cursor"] is None
 
 
-def test_an_old_forecast_keeps_the_boundary_that_it_was_made_with(get, admin):
+def test_an_old_forecast_keeps_the_boundary_that_it_was_made_with(get, admin, client):
     old = get(coverage="100%").json()
     assert admin.put(R, json={"timezone": ZONE, "boundary": box(east=-90.245)}).json()["districts"] == []
-    again = admin.get(f"{R}/forecasts/{old['forecast']['id']}/hotspots", params={"coverage": "99999cells"})
+    again = client("read").get(f"{R}/forecasts/{old['forecast']['id']}/hotspots", params={"coverage": "99999cells"})
     assert again.json() == old
     assert admin.put(R, json={"timezone": "America/Denver", "boundary": BOUNDARY}).status_code == 409
 

@@ -45,8 +45,8 @@ def record_stores(folder, scratch):
         folder.mkdir(parents=True)
         url = postgres.new_database()
         for kind, settings in {
-            "sqlite": Settings(home=scratch, database_url=None),
-            "postgis": Settings(database_url=url),
+            "sqlite": Settings(home=scratch, database_url=None, replay_windows=1),
+            "postgis": Settings(database_url=url, replay_windows=1),
         }.items():
             with closing(replace(Context.open(settings), now=lambda: NOW)) as ctx:
                 save(f"{kind}.json", json.dumps(full_store.answers(full_store.fill(ctx))).encode())

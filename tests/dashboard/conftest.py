@@ -19,9 +19,10 @@ from app.services.jobs.execution import run_queued_jobs
 from app.services.jobs.tick import tick
 from app.services.operations.keys import create_key
 from app.services.regions.regions import put_region
+from app.services.regions.streets import put_streets
 from app.settings import Settings
 from tests.support.stack import Stack
-from tests.support.town import ZONE, add_town, box, calls, feature, push
+from tests.support.town import ZONE, add_town, box, calls, feature, push, streets
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -36,6 +37,7 @@ def _fill(ctx):
     for region_id in ("town-past", "town-void"):
         add_town(ctx, region_id)
     push(ctx, calls(), "town-past")
+    put_streets(ctx, region_id="town", source=streets(MARKUP))
 
     earlier = replace(ctx, now=lambda: ctx.now() - timedelta(days=8))
     put_schedule(earlier, region_id="town", name="burglary", request=ScheduleRequest(crime_type="burglary"))
@@ -96,4 +98,5 @@ def page(browser, site, complaints):
 
 @pytest.fixture
 def visit(page, site):
-    return lambda **view: page.goto(f"{site.url}/?{urlencode(view)}#key={site.key}")
+    """Opens the weekly view, as a bookmark of it does. `horizon=""` leaves the choice to the page."""
+    return lambda **view: page.goto(f"{site.url}/?{urlencode({'horizon': '1w'} | view)}#key={site.key}")

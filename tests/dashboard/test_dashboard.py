@@ -184,7 +184,7 @@ def test_it_refreshes_itself_and_rides_out_an_outage(page, site, visit, shows, c
 
 
 def test_it_asks_for_a_key_and_forgets_it_again(page, site, shows, complaints):
-    page.goto(f"{site.url}/")
+    page.goto(f"{site.url}/?horizon=1w")
     page.get_by_label("Key").fill("wrong ключ")
     page.keyboard.press("Enter")
     expect(page.get_by_role("alert")).to_contain_text("unknown or revoked")

@@ -10,7 +10,7 @@ from app.services.jobs.execution import run_queued_jobs
 from app.services.jobs.tick import tick
 from app.services.operations.keys import create_key
 from tests.support.geotiffs import geotiff
-from tests.support.town import HOT, NOW, R, add_town, call, calls, push
+from tests.support.town import HOT, NOW, R, add_streets, add_town, call, calls, push
 
 ODD_EVENTS = [
     call("span", occurred_until="2024-06-02T08:00:00", updated_at="2024-06-03T00:00:00.123456"),
@@ -28,6 +28,7 @@ def client_for(ctx):
 def fill(ctx):
     """At the town's NOW. Returns a client."""
     add_town(ctx)
+    add_streets(ctx)
     earlier = replace(ctx, now=lambda: NOW - timedelta(days=8))
     push(ctx, calls(300, until=datetime(2024, 7, 1, 11)) + ODD_EVENTS)
     admin = client_for(earlier)
@@ -54,5 +55,6 @@ def answers(client):
     """What a program can read, by URL."""
     lists = "events forecasts schedules crime-types shifts exclusions sources covariates jobs"
     urls = [R, f"{R}/scorecard?crime_type=burglary", *(f"{R}/{name}?limit=1000" for name in lists.split())]
-    urls += [f"{R}/hotspots?crime_type=burglary&coverage=0.2&layout={layout}" for layout in ("grid", "free")]
+    urls += [f"{R}/hotspots?crime_type=burglary&coverage=0.2&layout={layout}" for layout in ("grid", "free", "streets")]
+    urls += [f"{R}/streets", f"{R}/scorecard?crime_type=burglary&layout=streets"]
     return {url: client.get(url).raise_for_status().json() for url in urls}

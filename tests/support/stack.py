@@ -19,7 +19,7 @@ class Stack:
         self.folder = Path(folder)
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
-        self.settings = {"home": self.folder / "home", "tick_seconds": 0.5, **settings}
+        self.settings = {"home": self.folder / "home", "tick_seconds": 0.5, "replay_windows": 0, **settings}
         self.processes = {}
 
     def __enter__(self):

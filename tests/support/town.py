@@ -12,6 +12,7 @@ from app.forecasting.horizon import Horizon
 from app.forecasting.models.base import ModelInput
 from app.services.events.pushes import push_events
 from app.services.regions.regions import put_region
+from app.services.regions.streets import put_streets
 from app.spatial.grid import Grid
 from app.spatial.units import Cell
 
@@ -56,6 +57,22 @@ def calls(count=1500, days=300, until=datetime(2024, 7, 1, 11), seed=1):
 
 def add_town(ctx, region_id="town"):
     put_region(ctx, region_id=region_id, boundary=json.dumps(BOUNDARY).encode(), timezone=ZONE, district_field="name")
+
+
+AVENUES = np.linspace(WEST, EAST, 27).round(6).tolist()  # longitudes, 134 m apart
+STREETS = np.linspace(SOUTH, NORTH, 31).round(6).tolist()  # latitudes, 111 m apart
+
+
+def streets(avenue="Ave"):
+    """A grid of whole roads, with a vertex at each corner."""
+    roads = {f"No{n} {avenue}": [(lon, lat) for lat in STREETS] for n, lon in enumerate(AVENUES)}
+    roads |= {f"No{n} St": [(lon, lat) for lon in AVENUES] for n, lat in enumerate(STREETS)}
+    lines = [feature({"type": "LineString", "coordinates": points}, NAME=name) for name, points in roads.items()]
+    return json.dumps({"type": "FeatureCollection", "features": lines}).encode()
+
+
+def add_streets(ctx, region_id="town"):
+    return put_streets(ctx, region_id=region_id, source=streets())
 
 
 def push(ctx, records, region_id="town"):

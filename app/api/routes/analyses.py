@@ -42,10 +42,12 @@ class ScoredPeriod(Compared):
         default="grid",
         description="The baseline's layout. If it is not the requested one, the totals omit this period.",
     )
+    replayed: bool = Field(default=False, description="Forecast afterwards, from only the events before it.")
 
 
 class Totals(Compared):
     periods: int
+    replayed: int = Field(default=0, description="How many of the periods were replayed.")
     ratio: float | None = Field(description="The model's hits over those of `count`.")
     interval: tuple[float, float] | None = Field(description="The ratio's 95% interval, by a paired bootstrap.")
 
@@ -60,6 +62,7 @@ class FlaggedCell(BaseModel):
 class FlaggedDistrict(BaseModel):
     district: str
     flagged_area_m2: float = Field(description="The mean over the periods.")
+    flagged_length_m: float | None = Field(default=None, description="In place of the area, for streets.")
     share_of_flagged: float
     share_of_district: float | None
 

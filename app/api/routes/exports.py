@@ -1,6 +1,6 @@
 """A forecast's whole grid, as a file for a desktop GIS."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import Query, Request, Response
 
@@ -10,7 +10,7 @@ from app.api.routes.jobs import accepted
 from app.api.routing import READ, Ctx, RegionId, router
 from app.services.context import Context
 from app.services.forecasts.on_demand import get_forecast
-from app.services.forecasts.serving import current_forecast, with_exclusions
+from app.services.forecasts.serving import current_forecast, with_exclusions, with_own_streets
 from app.services.maps.exports import SUFFIXES, GridFormat, file_stem, grid_file
 from app.services.maps.hotspots import HotspotSelection
 from app.spatial.crs import parse_crs_code
@@ -22,6 +22,7 @@ routes = router("maps")
 
 Format = Annotated[GridFormat, Query(description="A GeoPackage or a zipped shapefile.")]
 Crs = Annotated[str, Query(description="Of the file.", examples=["EPSG:2913"])]
+FileLayout = Annotated[Literal["grid", "streets"], Query(description="Every cell, or every street segment.")]
 
 _MEDIA_TYPES = {"gpkg": "application/geopackage+sqlite3", "shp": "application/zip"}
 _FILE: dict[int | str, Any] = {
@@ -38,10 +39,11 @@ def export_grid(
     coverage: CoverageQuery = DEFAULT_COVERAGE,
     f: Format = "gpkg",
     crs: Crs = "EPSG:4326",
+    layout: FileLayout = "grid",
 ) -> Response:
     """Every cell of the newest forecast, with NIJ's `hotspot` and `area` fields."""
-    cut = with_exclusions(ctx, region_id=region, cut=HotspotSelection.parse(coverage))
-    current = current_forecast(ctx, region_id=region, subject=subject)
+    cut = with_exclusions(ctx, region_id=region, cut=HotspotSelection.parse(coverage, layout))
+    current = current_forecast(ctx, region_id=region, subject=subject, layout=layout)
     return accepted(current) if isinstance(current, Job) else _respond(request, ctx, current, cut, f, crs)
 
 
@@ -54,10 +56,13 @@ def export_forecast_grid(
     coverage: CoverageQuery = DEFAULT_COVERAGE,
     f: Format = "gpkg",
     crs: Crs = "EPSG:4326",
+    layout: FileLayout = "grid",
 ) -> Response:
     """Every cell of a forecast from the history."""
     forecast = get_forecast(ctx, region_id=region, forecast_id=forecast_id)
-    return _respond(request, ctx, forecast, HotspotSelection.parse(coverage), f, crs)
+    return _respond(
+        request, ctx, forecast, with_own_streets(ctx, forecast, HotspotSelection.parse(coverage, layout)), f, crs
+    )
 
 
 def _respond(

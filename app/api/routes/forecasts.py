@@ -22,6 +22,7 @@ class ForecastRecord(ForecastSummary):
     schedule: str | None
     settings: dict[str, Any]
     details: dict[str, Any]
+    replayed: bool = False
 
 
 @routes.post("/forecasts", **AS_JOB, **ADMIN)
@@ -38,10 +39,13 @@ def list_forecasts(
     crime_type: str | None = None,
     horizon: str | None = None,
     schedule: str | None = None,
+    replayed: bool = False,
 ) -> Any:
-    """Newest first."""
+    """Newest first. With `replayed`, those that were made after their windows, for the scorecard."""
     wanted = {"crime_type": crime_type, "horizon": horizon, "schedule": schedule}
-    found = on_demand.list_forecasts(ctx, region_id=region, limit=paging.limit + 1, after=paging.after(), **wanted)
+    found = on_demand.list_forecasts(
+        ctx, region_id=region, limit=paging.limit + 1, after=paging.after(), replayed=replayed, **wanted
+    )
     zone = get_region(ctx, region_id=region).zone
     return paging.page([_record(forecast, zone) for forecast in found], lambda record: record["id"])
 
@@ -55,4 +59,4 @@ def get_forecast(ctx: Ctx, region: RegionId, forecast_id: str) -> Any:
 
 def _record(forecast: Forecast, zone: ZoneInfo) -> dict[str, Any]:
     more = {"schedule": forecast.schedule, "settings": forecast.settings, "details": forecast.details}
-    return forecast_summary(forecast, zone) | more
+    return forecast_summary(forecast, zone) | more | {"replayed": forecast.replayed}

@@ -9,25 +9,36 @@ from app.api.caching import GeoJSONResponse, Rendered
 from app.api.routes.jobs import JobView, accepted
 from app.api.routing import POLLED, READ, Ctx, RegionId, router
 from app.api.schemas import Hotspots
+from app.forecasting.fitted import Layout
 from app.forecasting.horizon import DEFAULT_HORIZON
 from app.services.context import Context
 from app.services.forecasts.on_demand import get_forecast
-from app.services.forecasts.serving import current_forecast, with_exclusions
+from app.services.forecasts.serving import current_forecast, with_exclusions, with_own_streets
 from app.services.forecasts.spec import ForecastSpec
 from app.services.maps.exports import file_stem, hotspot_csv
-from app.services.maps.hotspots import HotspotSelection, hotspot_collection
+from app.services.maps.hotspots import MAX_PER_DISTRICT, HotspotSelection, hotspot_collection
 from app.spatial.units import DEFAULT_COVERAGE
 from app.store.forecasts import Forecast
 from app.store.jobs import Job
 
 routes = router("hotspots")
 
-CoverageQuery = Annotated[str, Query(description="0.5sqmi, 1.3km2, 1%, 0.01 or 40cells.", examples=["0.5sqmi"])]
+CoverageQuery = Annotated[
+    str,
+    Query(
+        description="0.5sqmi, 1.3km2, 1%, 0.01 or 40cells. For streets: 12km, 5mi, 1% or 40segments.",
+        examples=["0.5sqmi"],
+    ),
+]
+PerDistrict = Annotated[
+    int | None,
+    Query(ge=1, le=MAX_PER_DISTRICT, description="The best so many of every district, in place of `coverage`."),
+]
 
 
 async def _subject(
     crime_type: Annotated[str, Query(description="`all`, a type or a group.", examples=["burglary"])] = "all",
-    horizon: Annotated[str, Query(description="From 4h to 6mo.", examples=["1w"])] = DEFAULT_HORIZON,
+    horizon: Annotated[str, Query(description="From 4h to 6mo, or `shift`.", examples=["1w"])] = DEFAULT_HORIZON,
     shift: Annotated[str | None, Query(examples=["night"])] = None,
     model: Annotated[str | None, Query(description="The default is that of the schedule.")] = None,
 ) -> ForecastSpec:
@@ -39,11 +50,12 @@ async def _subject(
 
 async def _cut(
     coverage: CoverageQuery = DEFAULT_COVERAGE,
-    layout: Literal["grid", "free"] = "grid",
+    layout: Layout = "grid",
     district: Annotated[str | None, Query(description="Rank within this district.")] = None,
     bbox: Annotated[str | None, Query(description="Rank within west,south,east,north.")] = None,
+    per_district: PerDistrict = None,
 ) -> HotspotSelection:
-    return HotspotSelection.parse(coverage, layout, district, bbox)
+    return HotspotSelection.parse(coverage, layout, district, bbox, per_district)
 
 
 SubjectQuery = Annotated[ForecastSpec, Depends(_subject)]
@@ -70,7 +82,7 @@ def get_hotspots(
     request: Request, ctx: Ctx, region: RegionId, subject: SubjectQuery, cut: CutQuery, f: Format = "geojson"
 ) -> Response:
     """The newest forecast. A crime type and horizon that have none yet get a schedule."""
-    current = current_forecast(ctx, region_id=region, subject=subject)
+    current = current_forecast(ctx, region_id=region, subject=subject, layout=cut.layout)
     if isinstance(current, Job):
         return accepted(current)
     return _respond(request, ctx, current, with_exclusions(ctx, region_id=region, cut=cut), f)
@@ -81,7 +93,8 @@ def get_forecast_hotspots(
     request: Request, ctx: Ctx, region: RegionId, forecast_id: str, cut: CutQuery, f: Format = "geojson"
 ) -> Response:
     """A forecast from the history."""
-    return _respond(request, ctx, get_forecast(ctx, region_id=region, forecast_id=forecast_id), cut, f)
+    forecast = get_forecast(ctx, region_id=region, forecast_id=forecast_id)
+    return _respond(request, ctx, forecast, with_own_streets(ctx, forecast, cut), f)
 
 
 def _respond(request: Request, ctx: Context, forecast: Forecast, cut: HotspotSelection, f: str) -> Response:
@@ -89,5 +102,5 @@ def _respond(request: Request, ctx: Context, forecast: Forecast, cut: HotspotSel
         collection = hotspot_collection(ctx, forecast, cut)
         return Rendered.of(hotspot_csv(collection), _CSV) if f == "csv" else Rendered.of(orjson.dumps(collection))
 
-    rendered = request.app.state.rendered.get((forecast.id, forecast.stale, cut, f), render)
+    rendered = request.app.state.rendered.get((forecast.id, forecast.stale, ctx.reader, cut, f), render)
     return rendered.response(request, f"{file_stem(forecast)}.csv" if f == "csv" else None)

@@ -14,7 +14,7 @@ from app.api import openapi_30
 from app.api.caching import GEOJSON, GeoJSONResponse, Rendered
 from app.api.ogc_filters import parse_bbox, parse_interval
 from app.api.problems import as_problem, problem
-from app.api.routes.hotspots import CoverageQuery
+from app.api.routes.hotspots import CoverageQuery, PerDistrict
 from app.api.routing import PUBLIC, READ, Caller, Ctx, GuardedRoute, router
 from app.api.schemas import Hotspot
 from app.errors import InvalidInput, NotFound, quoted
@@ -27,7 +27,7 @@ MAX_LIMIT = 10_000
 _JSON = "application/json"
 _CLASSES = [f"http://www.opengis.net/spec/ogcapi-features-1/1.0/conf/{name}" for name in ("core", "geojson")]
 _CRS84 = "http://www.opengis.net/def/crs/OGC/1.3/CRS84"
-_CARRIED = ("api_key", "coverage", "layout")
+_CARRIED = ("api_key", "coverage", "layout", "per_district")
 
 
 class OgcRoute(GuardedRoute):
@@ -100,9 +100,10 @@ class _Visit:
     coverage: CoverageQuery = DEFAULT_COVERAGE
     layout: Layout = "grid"
     f: Literal["json", "geojson"] = "json"
+    per_district: PerDistrict = None
 
     def __post_init__(self) -> None:
-        self.cut = HotspotSelection.parse(self.coverage, self.layout)
+        self.cut = HotspotSelection.parse(self.coverage, self.layout, per_district=self.per_district)
         self.site = str(self.request.base_url).rstrip("/")
 
     def link(self, rel: str, path: str, media_type: str = _JSON, **more: Any) -> dict[str, str]:
@@ -199,7 +200,7 @@ def ogc_item(ctx: Ctx, layer: NamedLayer, visit: Visit, feature_id: Annotated[st
     for feature in layer_features(ctx, layer, visit.cut):
         if str(feature["id"]) == feature_id:
             links = [visit.link("self", f"{path}/items/{feature_id}", GEOJSON), visit.link("collection", path)]
-            return feature | {"links": links}
+            return GeoJSONResponse(feature | {"links": links})
     raise NotFound(f"The collection has no feature {quoted(feature_id)}.")
 
 

@@ -18,7 +18,11 @@ from app.spatial.arrays import Floats
 from app.spatial.units import Coverage
 
 BASELINE = "count"
-BASELINE_RANKINGS: dict[Layout, str] = {"grid": BASELINE, "free": f"{BASELINE} free"}  # their names in the store
+BASELINE_RANKINGS: dict[Layout, str] = {  # their names in the store
+    "grid": BASELINE,
+    "free": f"{BASELINE} free",
+    "streets": f"{BASELINE} streets",
+}
 CURVE = (0.001, 0.0025, 0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1)  # shares of the region
 
 
@@ -62,14 +66,16 @@ def backtest(
             widest = max(cut.area(grid.area, cell) for cut in cuts)
             ranking = outlook.ranking(layout, widest)
             catch = outcome.caught_by(ranking)
-            tally, *curve = (catch.tally(best, outcome.total, cut, grid.area, cell) for cut in cuts)
+            tally, *curve = (catch.tally(best, outcome.total, cut, outcome.extent(layout), cell) for cut in cuts)
             expected = outlook.prediction.expected
+            places = ranking if layout == "streets" else outlook.cells  # these cover the region, and free boxes do not
+            seen = outcome.in_boxes(places)
             scores[name].append(
                 PeriodScore(
                     tally,
                     curve,
-                    metrics.poisson_deviance(expected, outcome.counts),
-                    metrics.calibration(outlook.cells.expected, outcome.in_boxes(outlook.cells)),
+                    metrics.poisson_deviance(places.expected, seen),
+                    metrics.calibration(places.expected, seen),
                     metrics.correlation(expected, risk),
                     float(np.mean((expected - risk) ** 2)),
                     outlook.prediction.warnings,

@@ -122,7 +122,7 @@ def split_periods(
 ) -> tuple[list[float], list[float]]:
     """The starts of the windows to search on, and of the latest `holdout` windows, which the search never sees."""
     held_out = evidence.starts(end, holdout)
-    unseen_from = evidence.horizon.after(end, -holdout)
+    unseen_from = held_out[0] if evidence.rota and held_out else evidence.horizon.after(end, -holdout)
     if validation == "recent":
         searched = evidence.starts(unseen_from, periods)
     else:
@@ -136,7 +136,7 @@ def split_periods(
         each = -(-periods // years)
         seasons = (end - round(year * YEAR / WEEK) * WEEK for year in range(years, 0, -1))
         starts = [s for season in seasons for s in evidence.starts(evidence.horizon.after(season, each), each)]
-        searched = sorted({start for start in starts if evidence.horizon.after(start) <= unseen_from})[-periods:]
+        searched = sorted({start for start in starts if evidence.end_of(start) <= unseen_from})[-periods:]
     if not searched or (holdout and not held_out):
         raise InvalidInput("No window is left to search on or to hold out. Change the periods.", field="periods")
     return searched, held_out
@@ -161,7 +161,7 @@ def evaluate(
     layout: Layout,
     on_period: Callable[[], None] = lambda: None,
 ) -> TrialResult:
-    """Scores the settings on the windows at `starts`, with hotspots of `area` m2."""
+    """Scores the settings on the windows at `starts`, with hotspots of `area` m2, or metres of street."""
     tallies: list[HitCounts] = []
     for start in starts:
         on_period()
@@ -170,7 +170,7 @@ def evaluate(
             catch = outcome.caught_by(
                 FittedForecast.of(evidence.problem(start, settings), settings).ranking(layout, area)
             )
-            whole, cell = outcome.grid.area, outcome.grid.lattice.cell
+            whole, cell = outcome.extent(layout), outcome.grid.lattice.cell
             tallies.append(catch.tally(outcome.best(layout), outcome.total, Coverage(area, "m2"), whole, cell))
     if not tallies:
         raise NotEnoughData("None of the periods to score on has an event. Use more periods or a wider crime type.")

@@ -1,1 +1,1 @@
-"""Layouts turn expected counts into ranked boxes: the cells of the grid, or free boxes."""
+"""Layouts turn expected counts into ranked places: the cells of the grid, free boxes, or street segments."""

@@ -6,6 +6,7 @@ from itertools import product
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from app.forecasting.models.base import Prediction
 from app.spatial.arrays import Floats, Ints, Mask
@@ -15,7 +16,11 @@ from app.spatial.units import Cell, Coverage
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """Cell-sized boxes, best first, as arrays of shape (boxes,). Only the first `ranked` may be hotspots."""
+    """Cell-sized boxes, best first, as arrays of shape (boxes,). Only the first `ranked` may be hotspots.
+
+    In the streets layout the boxes are street segments: `area` is then a length in metres, and (u + 0.5, v + 0.5) is
+    still the middle.
+    """
 
     u: Floats  # lattice coordinates of each lower left corner; whole numbers for grid cells
     v: Floats
@@ -23,6 +28,7 @@ class Ranking:
     expected: Floats
     ranked: int
     columns: Mapping[str, Floats] = field(default_factory=dict)
+    segments: Ints | None = None  # in the streets layout, each one's position in the network
 
     @classmethod
     def of_cells(
@@ -45,9 +51,14 @@ class Ranking:
 
     def best(self) -> "Ranking":
         """The same ranking without the unranked boxes."""
-        kept = slice(self.ranked)
-        columns = {name: values[kept] for name, values in self.columns.items()}
-        return Ranking(self.u[kept], self.v[kept], self.area[kept], self.expected[kept], self.ranked, columns)
+        return self.first(self.ranked)
+
+    def first(self, count: int) -> "Ranking":
+        """The ranking of only its first `count` boxes."""
+        u, v, area, expected = (values[:count] for values in (self.u, self.v, self.area, self.expected))
+        columns = {name: values[:count] for name, values in self.columns.items()}
+        segments = None if self.segments is None else self.segments[:count]
+        return Ranking(u, v, area, expected, min(self.ranked, count), columns, segments)
 
     def top(self, coverage: Coverage, whole: float, cell: Cell, among: Mask | None = None) -> Ints:
         """The indices of the boxes that are taken, best first, until the next would exceed the coverage.
@@ -56,6 +67,11 @@ class Ranking:
         """
         candidates = np.arange(self.ranked) if among is None else np.flatnonzero(among[: self.ranked])
         return candidates[: coverage.boxes_within(self.area[candidates], whole, cell)]
+
+    def top_of_each(self, count: int, groups: Ints, among: Mask | None = None) -> Ints:
+        """The indices of the best `count` boxes of each group, best first. `groups` has a number for every box."""
+        candidates = np.arange(self.ranked) if among is None else np.flatnonzero(among[: self.ranked])
+        return candidates[ranks_in_groups(groups[candidates]) <= count]
 
     def cell_ids(self, positions: Ints) -> list[str]:
         return cell_ids(self.u[positions], self.v[positions])
@@ -75,9 +91,23 @@ class Ranking:
                 found[inside] = box[inside]
         return found
 
+    def shares_of(self, u: Floats, v: Floats) -> sparse.csr_array:
+        """A (points, boxes) matrix with a 1 where the box holds the point (u, v)."""
+        box = self.holding(u, v)
+        point = np.flatnonzero(box >= 0)
+        return sparse.csr_array((np.ones(len(point)), (point, box[point])), shape=(len(u), len(self)))
+
 
 def cell_ids(u: Floats, v: Floats) -> list[str]:
     """Ids such as r25c50, from row and column. They are stable for one boundary and cell size. Free boxes have
     decimals.
     """
     return [f"r{row:.9g}c{column:.9g}" for row, column in zip(v.round(2).tolist(), u.round(2).tolist(), strict=True)]
+
+
+def ranks_in_groups(groups: Ints) -> Ints:
+    """For each entry, 1 if it is the first of its group, 2 if it is the second, and so on."""
+    order = np.argsort(groups, kind="stable")
+    ranks = np.empty(len(order), np.int64)
+    ranks[order] = np.arange(1, len(order) + 1) - np.searchsorted(groups[order], groups[order])
+    return ranks

@@ -21,6 +21,7 @@ from app.forecasting.privacy import masked
 from app.forecasting.shifts import Shift
 from app.spatial.arrays import Floats
 from app.spatial.grid import Grid
+from app.spatial.streets.overlay import StreetOverlay
 from app.spatial.units import parse_length
 from app.timeline import history_start
 
@@ -53,7 +54,8 @@ class ModelInput:
     covariates: Mapping[str, Floats] = field(default_factory=dict)  # per cell; NaN for no data
     excluded: shapely.Geometry | None = None  # ground that no box may overlap
     indicators: Mapping[str, frozenset[str]] = field(default_factory=dict)  # each leading indicator's types
-    lead: float = 0.0  # seconds from `start` until the window opens; not zero only when the data ends early
+    lead: float = 0.0  # seconds from `start` until the window opens; not zero when the data ends before that
+    streets: StreetOverlay | None = None
 
     @classmethod
     def at(
@@ -68,6 +70,7 @@ class ModelInput:
         covariates: Mapping[str, Floats] | None = None,
         excluded: shapely.Geometry | None = None,
         lead: float = 0.0,
+        streets: StreetOverlay | None = None,
     ) -> Self:
         """The input for a forecast made at `start`. Raises NotEnoughData if the events cannot support it.
 
@@ -75,8 +78,8 @@ class ModelInput:
         """
         known = events.known_at(start)
         rest = known[:0] if others is None else others.known_at(start)
-        known, rest = (masked(part, grid.lattice, steps_for(grid.lattice)) for part in (known, rest))
-        problem = cls(grid, horizon, start, known, rest, shift, covariates or {}, excluded, lead=lead)
+        known, rest = (masked(part, grid.lattice, steps_for(grid.lattice), streets) for part in (known, rest))
+        problem = cls(grid, horizon, start, known, rest, shift, covariates or {}, excluded, lead=lead, streets=streets)
         problem._check()
         return problem
 
@@ -154,7 +157,8 @@ class ModelInput:
             )
         if self.exposure(self.opens, self.end) <= 0:
             raise NotEnoughData(
-                "No part of the forecast window is in that shift. Use a longer horizon or another start.",
+                "No part of the forecast window is in that shift. "
+                "Use horizon=shift, a longer horizon or another start.",
                 field="shift",
             )
 
@@ -178,7 +182,7 @@ def observed(events: Events, start: float, end: float, shift: Shift | None = Non
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """A model's answer. Arrays have shape (cells,), in the order of `Grid.cells`."""
+    """A model's answer. Arrays have shape (cells,), in the order of `Grid.cells`; or (segments,) for streets."""
 
     expected: Floats  # events in each cell of the grid; a cell at zero is never ranked
     columns: Mapping[str, Floats] = field(default_factory=dict)  # further per-cell hotspot properties
@@ -187,6 +191,8 @@ class Prediction:
     # For free boxes: given `steps`, relative weights on a raster that many times finer than the grid.
     pattern: Callable[[int], Floats] | None = None
     tie_break: Floats | None = None  # per cell: of cells that expect the same, the higher one ranks first
+    # For a model that has its own forecast of street segments. Any other model's cells are spread over the streets.
+    on_streets: "Callable[[StreetOverlay], Prediction] | None" = None
 
 
 class Model(BaseModel):

@@ -1,5 +1,7 @@
 """The baselines: what an analyst would do without a model."""
 
+from functools import partial
+
 import numpy as np
 from pydantic import Field
 
@@ -7,11 +9,12 @@ from app.errors import NotEnoughData
 from app.forecasting.clock import DAY
 from app.forecasting.models.base import Length, Model, ModelInput, Prediction, observed
 from app.forecasting.risk import risk_map
+from app.spatial.streets.overlay import StreetOverlay
 from app.spatial.units import parse_length
 
 
 class Count(Model):
-    """Past events in each cell, over all history or the last `days`. Ties go to the cell with busier neighbours."""
+    """Past events in each cell or segment, over all history or the last `days`. Ties go to busier neighbourhoods."""
 
     days: float | None = Field(default=None, ge=1, le=36500)
 
@@ -21,7 +24,14 @@ class Count(Model):
         grid, since = problem.grid, -np.inf if self.days is None else problem.start - self.days * DAY
         counts = problem.counts(since, problem.start)
         neighbours = grid.values(ndimage.gaussian_filter(grid.raster(counts), sigma=1, mode="constant"))
-        return Prediction(counts * _window_share(problem, since), tie_break=neighbours)
+        on_streets = partial(_count_on_streets, problem, since)
+        return Prediction(counts * _window_share(problem, since), tie_break=neighbours, on_streets=on_streets)
+
+
+def _count_on_streets(problem: ModelInput, since: float, streets: StreetOverlay) -> Prediction:
+    events, share = observed(problem.events, since, problem.start, problem.shift)
+    counts = streets.count(events.sites, share)
+    return Prediction(counts * _window_share(problem, since), tie_break=streets.network.neighbours @ counts)
 
 
 class Kde(Model):

@@ -15,6 +15,7 @@ import shapely
 
 from app.errors import InvalidInput, TooLarge, quoted
 from app.ingest.formats.archives import SHAPEFILE_PARTS, Unpacker
+from app.ingest.formats.osm import is_osm, read_osm_ways
 from app.ingest.formats.text import open_text
 from app.ingest.formats.vector_text import WKT_SHAPE, Layer, json_layer, wkt_layer
 from app.ingest.formats.vectors import GZIP, SHAPEFILE, ZIP, choose_layer, is_gis_file, named_for_gdal, opened_gdal
@@ -27,16 +28,18 @@ FORMATS = (
 _MAX_WRAPPINGS = 3
 _HEAD_BYTES = 2**16
 _KML = re.compile(r"\s*(?:<\?.*?\?>\s*|<!--.*?-->\s*)*+(?:<!DOCTYPE kml|<(?:\w+:)?kml\b)", re.DOTALL)
-_GEOMETRY_IN_JSON = re.compile(r'\s*\{.*?"(features|geometry|coordinates|rings|arcs|Topology)"', re.DOTALL)
+_GEOMETRY_IN_JSON = re.compile(r'\s*\{.*?"(features|geometry|coordinates|rings|paths|arcs|Topology)"', re.DOTALL)
 _SHAPE_TYPE = re.compile("(Multi)?(Point|LineString|Polygon)|GeometryCollection")
 _OVERLAP = 0.01  # KML folders that overlap by more than this share are separate maps, not parts of one
 
 
-def read_layer(data: bytes, name: str | None = None, *, areas: bool = False) -> Layer:
-    """Read the named or only layer of a file, which may be gzipped or zipped.
+def read_layer(data: bytes, name: str | None = None, *, areas: bool = False, lines: bool = False) -> Layer:
+    """Reads one layer of a file, which may be gzipped or zipped.
 
-    With `areas`, layers that hold no polygon are ignored when choosing.
+    With `areas`, only layers that hold polygons are a choice. With `lines`, only those that hold lines are, and an
+    OpenStreetMap extract is read too.
     """
+    dimension = 2 if areas else 1 if lines else None
     with tempfile.TemporaryDirectory() as folder:
         unpacker = Unpacker(Path(folder), MAX_BOUNDARY_BYTES)
         (path := unpacker.new_path()).write_bytes(data)
@@ -48,13 +51,15 @@ def read_layer(data: bytes, name: str | None = None, *, areas: bool = False) -> 
         if _head(path).startswith(SHAPEFILE) and not path.with_suffix(".shx").exists():
             path = _with_index(path)
         if is_gis_file(path):
-            return _from_gdal(named_for_gdal(path, unpacker), name, "GIS file", areas=areas)
+            return _from_gdal(named_for_gdal(path, unpacker), name, "GIS file", dimension=dimension)
+        if lines and is_osm(_head(path)):
+            return read_osm_ways(path, unpacker)
         with path.open("rb") as file:
             text = open_text(file, None, []).read().lstrip("\ufeff")
         if _KML.match(text):
-            return _from_gdal(_as_kmz(text, unpacker), name, "KML file", areas=areas)
+            return _from_gdal(_as_kmz(text, unpacker), name, "KML file", dimension=dimension)
         is_json = text.lstrip()[:1] in ("{", "[")
-        layer = _from_json(text, name, unpacker, areas=areas) if is_json else wkt_layer(text)
+        layer = _from_json(text, name, unpacker, dimension=dimension) if is_json else wkt_layer(text)
         if layer is None:
             raise _unknown_format()
         return layer
@@ -95,7 +100,9 @@ def _member(members: dict[str, Path], name: str | None) -> tuple[Path, str | Non
     def holds_shapes(path: Path) -> bool:
         text = open_text(io.BytesIO(head := _head(path)), None, []).read()
         is_text = _GEOMETRY_IN_JSON.match(text) or _KML.match(text) or WKT_SHAPE.search(text)
-        return bool(is_gis_file(path) or is_text or (len(members) == 1 and head.startswith((GZIP, *ZIP))))
+        return bool(
+            is_gis_file(path) or is_osm(head) or is_text or (len(members) == 1 and head.startswith((GZIP, *ZIP)))
+        )
 
     found = {member: path for member, path in members.items() if holds_shapes(path)}
     stems = {PurePosixPath(member).stem: path for member, path in found.items()}
@@ -130,7 +137,7 @@ def _as_kmz(text: str, unpacker: Unpacker) -> Path:
     return path
 
 
-def _from_json(text: str, name: str | None, unpacker: Unpacker, *, areas: bool) -> Layer | None:
+def _from_json(text: str, name: str | None, unpacker: Unpacker, *, dimension: int | None) -> Layer | None:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -143,7 +150,7 @@ def _from_json(text: str, name: str | None, unpacker: Unpacker, *, areas: bool) 
     if fault := next(_topology_faults(document), None):
         raise InvalidInput(f"The TopoJSON file cannot be read ({fault}).")
     (path := unpacker.new_path(".json")).write_text(json.dumps({"type": "Topology"} | document))
-    return _from_gdal(path, name, "TopoJSON file", areas=areas, prefix="TopoJSON:")
+    return _from_gdal(path, name, "TopoJSON file", dimension=dimension, prefix="TopoJSON:")
 
 
 def _topology_faults(topology: dict[str, Any]) -> Iterator[str]:
@@ -176,7 +183,7 @@ def _leaves(value: Any) -> Iterator[Any]:
             yield item
 
 
-def _from_gdal(path: Path, name: str | None, kind: str, *, areas: bool, prefix: str = "") -> Layer:
+def _from_gdal(path: Path, name: str | None, kind: str, *, dimension: int | None, prefix: str = "") -> Layer:
     def read(layer: str) -> Layer:
         meta, _, wkb, columns = gdal.raw.read(f"{prefix}{path}", layer=layer, force_2d=True)
         fields = {field: column.tolist() for field, column in zip(meta["fields"], columns, strict=True)}
@@ -184,10 +191,14 @@ def _from_gdal(path: Path, name: str | None, kind: str, *, areas: bool, prefix: 
 
     with opened_gdal(path, kind) as gdal:
         types = {layer: shape for layer, shape in gdal.list_layers(f"{prefix}{path}") if shape}
-        if name is not None or len(types) < 2 or not areas:
+        if name is not None or len(types) < 2 or dimension is None:
             return read(choose_layer(list(types), name))
-        layers = {layer: read(layer) for layer, shape in types.items() if not re.search("Point|Line", shape)}
-        layers = {name: layer for name, layer in layers.items() if (shapely.area(layer.geometries) > 0).any()} or layers
+        other_shapes = "Point|Line" if dimension == 2 else "Point|Polygon"
+        layers = {layer: read(layer) for layer, shape in types.items() if not re.search(other_shapes, shape)}
+        fitting = {
+            name: layer for name, layer in layers.items() if dimension in shapely.get_dimensions(layer.geometries)
+        }
+        layers = fitting or layers
         if path.suffix == ".kmz" and (joined := _joined_folders(list(layers.values()))):
             return joined
         return layers[choose_layer(list(layers), None)]

@@ -33,7 +33,7 @@ def json_layer(document: Any) -> Layer | None:
     if not isinstance(features, list) or not all(isinstance(feature, dict) for feature in features):
         return None
     if features and all(
-        feature.keys().isdisjoint(["geometry", "geometries", "coordinates", "rings"]) for feature in features
+        feature.keys().isdisjoint(["geometry", "geometries", "coordinates", "rings", "paths"]) for feature in features
     ):
         return None
     geometries, properties = [], []
@@ -103,4 +103,6 @@ def _geometry(member: Any) -> shapely.Geometry | None:
         rings = [shapely.make_valid(shapely.Polygon(ring)) for ring in member["rings"]]
         return reduce(shapely.symmetric_difference, rings, shapely.Polygon())
     with warnings.catch_warnings(action="ignore"):  # shapely warns of NaN, which the caller reports
+        if "paths" in member:  # ArcGIS's lines, whose vertices may have a height and a measure
+            return shapely.MultiLineString([[vertex[:2] for vertex in path] for path in member["paths"]])
         return shapely.geometry.shape(member)

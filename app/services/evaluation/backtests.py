@@ -37,7 +37,7 @@ def run_backtest_job(ctx: Context, attempt: Attempt) -> dict[str, Any]:
 def run_backtest(
     ctx: Context, *, region_id: str, request: BacktestRequest, progress: Progress = no_progress
 ) -> dict[str, Any]:
-    """It uses the settings given and never a schedule's, which may have been tuned on the very periods tested."""
+    """Runs a backtest with the given settings, never a schedule's: those may have been tuned on these periods."""
     progress(0, "Reading events")
     past, settings = load_evaluation_data(ctx, region_id, request), request.settings
     starts = past.evidence.starts(past.end, request.periods)
@@ -53,7 +53,7 @@ def run_backtest(
         return clock.to_instant(seconds, past.zone).astimezone(past.zone).isoformat()
 
     events = [period.tally.events for period in scores[BASELINE]]
-    return {
+    result: dict[str, Any] = {
         "region": region_id,
         **request.model_dump(include={"crime_type", "horizon", "shift", "coverage", "layout"}),
         "cell": settings.cell,
@@ -61,7 +61,7 @@ def run_backtest(
         "end": local(past.end),
         "events": sum(events),
         "periods": [
-            {"start": local(start), "end": local(past.evidence.horizon.after(start)), "events": count}
+            {"start": local(start), "end": local(past.evidence.end_of(start)), "events": count}
             for start, count in zip(starts, events, strict=True)
         ],
         "models": [
@@ -73,3 +73,23 @@ def run_backtest(
             for name, periods in scores.items()
         ],
     }
+    return {"verdict": verdict(result["models"][0], len(starts), result["events"]), **result}
+
+
+def verdict(model: dict[str, Any], periods: int, events: float) -> str:
+    """One sentence on whether the model did better than counting."""
+    caught = f"caught {model['hits']:,.0f} of {events:,.0f} events"
+    opening = f"Over {periods} period{'s' * (periods != 1)}, {model['model']} {caught}"
+    if model["model"] == BASELINE:
+        return f"{opening}; it is the baseline that other models must beat."
+    if model["ratio"] is None:
+        return f"{opening} and counting past events caught none, which is too little to judge by."
+    change = round(100 * (model["ratio"] - 1))
+    beside = f"{abs(change)}% {'more' if change > 0 else 'fewer'} than" if change else "about as many as"
+    if model["interval"] is None:
+        judgement = "but that is too little evidence to judge by"
+    elif model["interval"][0] <= 1 <= model["interval"][1]:
+        judgement = "and the difference may be chance"
+    else:
+        judgement = f"so it is {'better' if model['ratio'] > 1 else 'worse'} than counting here"
+    return f"{opening}, {beside} counting past events, {judgement}."

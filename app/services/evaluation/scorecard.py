@@ -1,4 +1,4 @@
-"""The scorecard: how the served forecasts did beside counting, and where they kept pointing."""
+"""The scorecard: how the served forecasts did beside counting, and how often each place was flagged."""
 
 import math
 from collections import Counter
@@ -10,18 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from app.errors import NotFound
+from app.errors import InvalidInput, NotFound
 from app.forecasting.evaluation import metrics
 from app.forecasting.evaluation.backtest import BASELINE_RANKINGS
 from app.forecasting.evaluation.metrics import HitCounts
 from app.forecasting.fitted import Layout
 from app.forecasting.layouts.free import check_free_coverage
 from app.forecasting.layouts.ranking import cell_ids
+from app.forecasting.layouts.streets import MAX_SCORED_SHARE
+from app.forecasting.rota import SHIFT
 from app.services.context import Context
 from app.services.forecasts.schedules import served_settings
+from app.services.forecasts.serving import check_layout
 from app.services.forecasts.spec import ForecastSpec, resolve_spec
+from app.services.maps.hotspots import find_ranking
 from app.services.regions.regions import get_territory
-from app.spatial.grid import Lattice
+from app.services.regions.streets import get_streets
 from app.spatial.units import Cell, Coverage
 from app.store import forecasts, scores
 from app.store.forecasts import Forecast
@@ -47,9 +51,9 @@ class _Period:
 def scorecard(
     ctx: Context, *, region_id: str, subject: ForecastSpec, coverage: str, layout: Layout = "grid", limit: int = 90
 ) -> dict[str, Any]:
-    """Over the latest `limit` scored windows of the subject, for the model that is served unless one is named."""
+    """Scores the latest `limit` closed windows, for the model that is served unless the spec names one."""
     subject = subject.model_copy(update={"settings": served_settings(ctx, region_id, subject)})
-    target, amount = resolve_spec(ctx, region_id, subject), Coverage.parse(coverage)
+    target, amount = resolve_spec(ctx, region_id, subject), Coverage.parse(coverage, of_streets=layout == "streets")
     if layout == "free":
         check_free_coverage(amount, target.territory.shape.area, Cell.parse(subject.settings.cell))
     guarded, warnings = ctx.reader and layout == "free", []
@@ -57,9 +61,13 @@ def scorecard(
         amount, coverage = nearest, f"{100 * nearest.amount:g}%"
         warnings.append(f"A read key gets free boxes' scores at set coverages only. These are at {coverage}.")
     model, what = subject.settings.model, subject.model_dump(include={"crime_type", "horizon", "shift"})
+    # A rota's forecasts are each of one of its shifts.
+    same = {name: value for name, value in what.items() if value or subject.horizon != SHIFT}
     with ctx.db.read() as connection:
-        found = scores.scored(connection, region_id, limit, model, **what)[::-1]
-    periods = [_period(ctx, f.id, scored_at, f.boundary_id, f.lattice, amount, layout) for f, scored_at in found]
+        found = scores.scored(connection, region_id, limit, model, **same)[::-1]
+    if layout == "streets" and not (found := [(f, scored_at) for f, scored_at in found if f.streets_id]):
+        check_layout(ctx, region_id, layout)
+    periods = [_period(ctx, region_id, forecast.id, scored_at, amount, layout) for forecast, scored_at in found]
     if guarded and not all(shown := [period.model.events >= READER_EVENTS for period in periods]):
         found, periods = list(compress(found, shown)), list(compress(periods, shown))
         warnings.append(f"A read key gets free boxes' scores only for windows with {READER_EVENTS} events or more.")
@@ -85,6 +93,7 @@ def scorecard(
                 "model": period.model.scores(),
                 "count": period.count.scores(),
                 "count_layout": period.count_layout,
+                "replayed": forecast.replayed,
             }
             for (forecast, scored_at), period in zip(found, periods, strict=True)
         ],
@@ -99,9 +108,12 @@ def scorecard(
         "districts": [
             {
                 "district": name,
-                "flagged_area_m2": round(area / len(periods)),
+                "flagged_area_m2": 0 if layout == "streets" else round(area / len(periods)),
+                "flagged_length_m": round(area / len(periods)) if layout == "streets" else None,
                 "share_of_flagged": area / areas.total(),
-                "share_of_district": area / len(periods) / whole[name].area if name in whole else None,
+                "share_of_district": area / len(periods) / whole[name].area
+                if name in whole and layout != "streets"
+                else None,
             }
             for name, area in areas.most_common()
         ],
@@ -120,6 +132,7 @@ def _totals(scored: list[Forecast], periods: list[_Period]) -> dict[str, Any]:
     hits = np.array([(period.model.hits, period.count.hits) for period in periods])
     return {
         "periods": len(periods),
+        "replayed": sum(forecast.replayed for forecast in scored),
         "events": model.events,
         "model": model.scores(),
         "count": count.scores(),
@@ -131,36 +144,41 @@ def _totals(scored: list[Forecast], periods: list[_Period]) -> dict[str, Any]:
 @lru_cache(maxsize=2048)
 def _period(
     ctx: Context,
+    region_id: str,
     forecast_id: str,
     scored_at: datetime,  # only in the cache's key, so that a new scoring is read
-    boundary_id: str,
-    lattice: Lattice,
     coverage: Coverage,
     layout: Layout,
 ) -> _Period:
-    territory = get_territory(ctx, boundary_id)
-    whole, cell = territory.shape.area, lattice.cell
     with ctx.db.read() as connection:
-        score = scores.get(connection, forecast_id)
-        stored = forecasts.get_ranking(connection, forecast_id, layout)
-    if stored is None:
+        forecast = forecasts.get(connection, region_id, forecast_id)
+        score = scores.get(connection, forecast_id) if forecast else None
+    if not (forecast and score and (stored := find_ranking(ctx, forecast, layout))):
         raise NotFound("A forecast was removed meanwhile. Ask again.")
-    ranking = stored.ranking
+    territory, lattice, ranking = get_territory(ctx, forecast.boundary_id), forecast.lattice, stored.ranking
+    whole, cell = ranking.area.sum() if layout == "streets" else territory.shape.area, lattice.cell
     top = ranking.top(coverage, whole, cell)
+    if layout == "streets" and ranking.area[top].sum() > MAX_SCORED_SHARE * whole * (1 + 1e-9):
+        raise InvalidInput(f"Streets are scored for up to {MAX_SCORED_SHARE:.0%} of their length.", field="coverage")
     names = [*territory.district_shapes, None]
     areas: Counter[str] = Counter()
     for number, area in zip(stored.districts[top].tolist(), ranking.area[top].tolist(), strict=True):
         if name := names[number]:
             areas[name] += area
-    # A free box moves a little from one refit to the next, so it is counted for the cell under its centre.
-    u, v = (np.floor(corner[top[:MAX_LISTED_CELLS]] + 0.5) for corner in (ranking.u, ranking.v))
+    u, v = (corner[top[:MAX_LISTED_CELLS]] for corner in (ranking.u, ranking.v))
+    if forecast.streets_id and ranking.segments is not None:
+        ids = get_streets(ctx, forecast.streets_id, territory).in_degrees.ids[ranking.segments[top[: len(u)]]].tolist()
+    else:
+        # A free box moves a little from one refit to the next, so it is counted for the cell under its centre.
+        u, v = np.floor(u + 0.5), np.floor(v + 0.5)
+        ids = cell_ids(u, v)
     lon, lat = territory.projection.to_degrees(*lattice.to_plane(u + 0.5, v + 0.5))
     count_layout = layout if score.has(BASELINE_RANKINGS[layout]) else "grid"
     counting = score.catch(BASELINE_RANKINGS[count_layout])
     return _Period(
         score.catch(layout).tally(score.catch(f"best {layout}"), score.events, coverage, whole, cell),
         counting.tally(score.catch(f"best {count_layout}"), score.events, coverage, whole, cell),
-        frozenset(zip(cell_ids(u, v), lon.round(6).tolist(), lat.round(6).tolist(), strict=True)),
+        frozenset(zip(ids, lon.round(6).tolist(), lat.round(6).tolist(), strict=True)),
         areas,
         count_layout,
     )

@@ -125,7 +125,10 @@ class _Tuning:
         past = load_evaluation_data(ctx, leader.region_id, request)
         self.evidence = past.evidence
         # Fix the coverage as an area. A count of cells would let larger cells flag more of the region.
-        self.area = past.coverage.area(past.evidence.territory.shape.area, Cell.parse(request.settings.cell))
+        whole, cell = past.evidence.territory.shape.area, Cell.parse(request.settings.cell)
+        if streets := past.evidence.streets(request.settings):  # a count is then of segments of the mean length
+            whole, cell = streets.length, Cell(streets.length / streets.inside.sum(), 1)
+        self.area = past.coverage.area(whole, cell)
         self.searched, self.held_out = split_periods(
             past.evidence, past.end, request.validation, request.periods, request.holdout
         )

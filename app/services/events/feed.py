@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from itertools import pairwise
 from statistics import fmean, median
 from zoneinfo import ZoneInfo
@@ -26,21 +26,25 @@ class Feed:
     last_event_at: datetime | None
     data_through: datetime | None  # the end of that event's day or month, if it gives no time
     stale: bool
+    times_of_day: bool = False  # most of its recent events have one, so shifts can be forecast
 
 
 def feed_at(ctx: Context, region: Region, moment: datetime) -> Feed:
-    """As it stood at `moment`. A feed has stopped if it is silent for long, both by the clock and for itself."""
+    """The feed's state at `moment`. It has stopped if its silence exceeds both the setting and its usual gaps."""
     with ctx.db.read() as connection:
         recent = recent_events(connection, region, moment)
     if not recent:
         return Feed(None, None, stale=True)
     through = min(max(_end(event, region.zone) for event in recent), moment)
     stale = moment - through > max(timedelta(hours=ctx.settings.stale_after_hours), usual_silence(recent))
-    return Feed(recent[0].occurred_at.astimezone(region.zone), through.astimezone(region.zone), stale)
+    # Exports write midnight for a time that is not known.
+    timed = sum(e.precision == "time" and e.occurred_at.astimezone(region.zone).time() != time.min for e in recent)
+    last = recent[0].occurred_at.astimezone(region.zone)
+    return Feed(last, through.astimezone(region.zone), stale, 2 * timed >= len(recent))
 
 
 def recent_events(connection: Connection, region: Region, moment: datetime) -> list[Event]:
-    """Enough of the latest before `moment` to tell the feed's pace, newest first."""
+    """The latest events before `moment`, newest first. There are enough to tell the feed's usual pace."""
     return events.newest(connection, region.id, EventFilter(before=moment, officer_initiated=True), _SAMPLE)
 
 

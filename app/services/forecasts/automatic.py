@@ -4,8 +4,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 
 from app.errors import Unavailable
-from app.forecasting.clock import DAY
-from app.forecasting.horizon import Horizon
+from app.forecasting.rota import is_under_a_day
 from app.services.context import Context
 from app.store import schedules
 from app.store.database import Connection
@@ -38,5 +37,5 @@ def in_demand(ctx: Context, connection: Connection, region_id: str) -> set[str]:
 
 
 def _asked_lately(schedule: Schedule, now: datetime) -> bool:
-    patience = IDLE_AFTER_DAILY if Horizon.parse(schedule.horizon).seconds >= DAY else IDLE_AFTER_HOURLY
+    patience = IDLE_AFTER_HOURLY if is_under_a_day(schedule.horizon) else IDLE_AFTER_DAILY
     return schedule.asked_at is not None and now - schedule.asked_at <= patience

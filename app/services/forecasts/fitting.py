@@ -1,22 +1,23 @@
 """Making one forecast from the stored events."""
 
-import math
 from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 import shapely
 
-from app.errors import NotEnoughData
 from app.forecasting import clock
-from app.forecasting.clock import DAY
 from app.forecasting.evaluation.backtest import BASELINE, BASELINE_RANKINGS
+from app.forecasting.facts import last_year, place_facts
 from app.forecasting.fitted import FittedForecast
+from app.forecasting.history import EventHistory
 from app.forecasting.layouts.ranking import Ranking
+from app.forecasting.layouts.streets import scored_part
+from app.forecasting.models.base import ModelInput
 from app.services.context import Context, Progress, no_progress
-from app.services.events.feed import feed_at
 from app.services.forecasts.spec import ForecastSpec, ResolvedSpec, load_event_history, resolve_spec
-from app.services.parsing import local_instant
+from app.services.forecasts.window import ForecastWindow, choose_window
+from app.spatial.arrays import Ints
 from app.spatial.grid import Lattice, clipped
 from app.spatial.territory import Territory
 from app.store import forecasts, scores
@@ -25,45 +26,16 @@ from app.store.forecasts import Forecast, StoredRanking
 from app.store.ids import new_id
 
 
-@dataclass(frozen=True)
-class ForecastWindow:
-    """Where a forecast stands in model time."""
-
-    start: float
-    fit_at: float  # before `start` only if that is long after the end of the data
-    data_through: datetime
-    stale: bool
-
-
 @dataclass(frozen=True, eq=False)
 class UnsavedForecast:
     forecast: Forecast
     layouts: dict[str, StoredRanking]
 
     def save(self, connection: Connection, schedule: str | None = None, thin_at: datetime | None = None) -> None:
+        """Stores the forecast. If a schedule is named, the forecast will be scored."""
         forecasts.add(connection, replace(self.forecast, schedule=schedule), self.layouts, thin_at)
         if schedule:
             scores.expect(connection, self.forecast)
-
-
-def choose_window(ctx: Context, target: ResolvedSpec, start: str | None, field: str = "start") -> ForecastWindow:
-    """A stopped feed is not read as an end to crime: the model is fitted where the data ends."""
-    zone, horizon = target.region.zone, target.horizon
-    moment = ctx.now() if start is None else local_instant(start, zone, field)
-    wanted = clock.from_instant(moment, zone)
-    if start is None:
-        wanted = horizon.round_down(wanted)
-    feed = feed_at(ctx, target.region, clock.to_instant(wanted, zone))
-    if feed.last_event_at is None or feed.data_through is None:
-        raise NotEnoughData(
-            f"There are no events before {clock.to_naive(wanted):%Y-%m-%d %H:%M}. Load at least two months of history."
-        )
-    if not feed.stale:
-        return ForecastWindow(wanted, wanted, feed.data_through, stale=False)
-    step = DAY if horizon.seconds >= DAY else 60
-    last, through = (clock.from_instant(time, zone) for time in (feed.last_event_at, feed.data_through))
-    end_of_data = min(math.ceil(max(last + 1, through) / step) * step, wanted)
-    return ForecastWindow(end_of_data if start is None else wanted, end_of_data, feed.data_through, stale=True)
 
 
 def fit_forecast(
@@ -74,37 +46,48 @@ def fit_forecast(
     start: str | None = None,
     progress: Progress = no_progress,
 ) -> UnsavedForecast:
-    forecast_id, issued_at = new_id(), ctx.now()
+    # The id is taken before any data is read, so of two refits the one with the later id has seen more.
+    forecast_id = new_id()
     target = resolve_spec(ctx, region_id, subject)
-    settings, zone = subject.settings, target.region.zone
     window = choose_window(ctx, target, start)
-
     progress(0.05, "Reading events")
-    problem = load_event_history(ctx, target, settings, clock.to_instant(window.fit_at, zone)).problem(
-        window.fit_at, settings, lead=window.start - window.fit_at
-    )
+    history = load_event_history(ctx, target, subject.settings, clock.to_instant(window.fit_at, target.region.zone))
+    return fit_window(ctx, forecast_id, subject, target, history, window, progress)
+
+
+def fit_window(
+    ctx: Context,
+    forecast_id: str,
+    subject: ForecastSpec,
+    target: ResolvedSpec,
+    history: EventHistory,
+    window: ForecastWindow,
+    progress: Progress = no_progress,
+) -> UnsavedForecast:
+    """Fits the model, and ranks the places of every layout. Events from `window.fit_at` on are not seen."""
+    settings, zone, issued_at = subject.settings, target.region.zone, ctx.now()
+    problem = history.problem(window.fit_at, settings, lead=window.start - window.fit_at)
     progress(0.3, "Fitting the model")
-    outlook = FittedForecast.of(problem, settings)
-    prediction = outlook.prediction
-    progress(0.7, "Placing the boxes")
-    # What counting says on the same data now, for the scorecard to set the forecast beside later.
+    fitted = FittedForecast.of(problem, settings)
+    progress(0.6, "Placing the boxes")
+    # Counting is ranked now, on the same data, for the scorecard to compare with later.
     counting = FittedForecast.of(problem, settings.model_copy(update={"model": BASELINE, "parameters": {}}))
-    layouts = {
-        "grid": outlook.ranking("grid"),
-        "free": outlook.ranking("free", problem.grid.area),  # until no more fit, so that quiet districts get theirs
-        **{name: counting.ranking(layout).best() for layout, name in BASELINE_RANKINGS.items()},
-    }
+    # Free boxes are placed until no more fit, so that quiet districts get theirs.
+    rankings = {"grid": fitted.cells, "free": fitted.ranking("free", problem.grid.area)}
+    baselines = {BASELINE_RANKINGS["grid"]: counting.cells.best(), BASELINE_RANKINGS["free"]: counting.ranking("free")}
+    if problem.streets:
+        rankings["streets"], baselines[BASELINE_RANKINGS["streets"]] = fitted.segments, scored_part(counting.segments)
 
     forecast = Forecast(
         id=forecast_id,
-        region_id=region_id,
+        region_id=target.region.id,
         boundary_id=target.region.boundary_id,
         schedule=None,
         crime_type=target.crime_type.name,
         types=target.crime_type.types,
         horizon=subject.horizon,
-        shift=subject.shift,
-        shift_spans=target.shift_spans,
+        shift=problem.shift.name if problem.shift else None,
+        shift_spans=list(problem.shift.spans) if problem.shift else None,
         settings=settings.spelled_out().model_dump(mode="json"),
         start=clock.to_instant(window.start, zone),
         end=clock.to_instant(problem.end, zone),
@@ -113,21 +96,36 @@ def fit_forecast(
         stale=window.stale,
         event_count=len(problem.events),
         lattice=problem.grid.lattice,
-        details=dict(prediction.details),
-        warnings=[*prediction.warnings, *problem.silence_warnings()],
+        details=dict(fitted.prediction.details),
+        warnings=[*fitted.prediction.warnings, *problem.silence_warnings()],
+        streets_id=target.streets_id,
     )
-    lattice = problem.grid.lattice
-    return UnsavedForecast(
-        forecast, {name: _with_districts(r, lattice, target.territory) for name, r in layouts.items()}
-    )
+    layouts = {name: _to_store(ranking, history, problem) for name, ranking in rankings.items()}
+    layouts |= {name: StoredRanking(ranking, np.full(len(ranking), -1)) for name, ranking in baselines.items()}
+    return UnsavedForecast(forecast, layouts)
 
 
-def _with_districts(ranking: Ranking, lattice: Lattice, territory: Territory) -> StoredRanking:
+def _to_store(ranking: Ranking, history: EventHistory, problem: ModelInput) -> StoredRanking:
+    """Adds each place's district and facts. Facts count the events at their exact positions."""
+    events, lattice = last_year(history.events, problem.start), problem.grid.lattice
+    if history.network and ranking.segments is not None:
+        shares, districts = history.network.shares_of(events.sites)[:, ranking.segments], np.empty(0, np.int64)
+        # These are shown as whole percentages, and further digits would be most of a stored forecast's size.
+        columns = {
+            name: np.round(v * 1024) / 1024 if name.startswith("share_") else v for name, v in ranking.columns.items()
+        }
+        ranking = replace(ranking, columns=columns)
+    else:
+        shares = ranking.shares_of(*lattice.to_lattice(events.x, events.y))
+        districts = box_districts(ranking, lattice, history.territory)
+    return StoredRanking(ranking, districts, place_facts(events, shares, problem.start, problem.first))
+
+
+def box_districts(ranking: Ranking, lattice: Lattice, territory: Territory) -> Ints:
     """A box belongs to the district at its centre, or at the centre of what the boundary leaves of it."""
     x, y = lattice.to_plane(ranking.u + 0.5, ranking.v + 0.5)
-    cut = ranking.area < 0.999 * lattice.cell.area
-    remains = clipped(lattice.boxes(ranking.u[cut], ranking.v[cut]), territory.shape)
-    x[cut], y[cut] = shapely.get_coordinates(shapely.point_on_surface(remains)).T
-    # Whole boxes' areas differ only by rounding, which would not compress.
-    area = np.where(np.isclose(ranking.area, lattice.cell.area, rtol=1e-10), lattice.cell.area, ranking.area)
-    return StoredRanking(replace(ranking, area=area), territory.districts_at(x, y))
+    if territory.districts:
+        cut = ranking.area < 0.999 * lattice.cell.area
+        remains = clipped(lattice.boxes(ranking.u[cut], ranking.v[cut]), territory.shape)
+        x[cut], y[cut] = shapely.get_coordinates(shapely.point_on_surface(remains)).T
+    return territory.districts_at(x, y)

@@ -5,7 +5,7 @@ from typing import Any
 
 from app.errors import NotFound, quoted
 from app.event import slug
-from app.forecasting.horizon import Horizon
+from app.forecasting.rota import canonical_horizon
 from app.services.context import Context, Progress, no_progress
 from app.services.forecasts.fitting import fit_forecast
 from app.services.forecasts.schedules import refit_now, serving_schedule
@@ -26,7 +26,7 @@ class ForecastRequest(ForecastSpec):
 def make_forecast(
     ctx: Context, *, region_id: str, request: ForecastRequest, progress: Progress = no_progress
 ) -> Forecast:
-    """Fit here and now. It joins the history, and changes nothing that a schedule serves."""
+    """Fits a forecast in this process. It joins the history, and changes nothing that a schedule serves."""
     fitted = fit_forecast(ctx, region_id=region_id, subject=request, start=request.start, progress=progress)
     with ctx.db.write() as connection:
         require_region(connection, region_id, lock=True)  # it may have been removed meanwhile
@@ -35,7 +35,7 @@ def make_forecast(
 
 
 def request_forecast(ctx: Context, *, region_id: str, request: ForecastRequest) -> Job:
-    """With no start and no settings, it refits the subject's schedule, and the result is served."""
+    """Queues a forecast. With no start and no settings, that is a refit of the schedule, and the result is served."""
     if request.start is None and "settings" not in request.model_fields_set:
         return refit_now(ctx, serving_schedule(ctx, region_id=region_id, subject=request))
     target = resolve_spec(ctx, region_id, request)
@@ -70,17 +70,19 @@ def list_forecasts(
     crime_type: str | None = None,
     horizon: str | None = None,
     schedule: str | None = None,
+    replayed: bool = False,
 ) -> list[Forecast]:
+    """Lists the forecasts that were made ahead of their windows, or else the `replayed` ones, newest first."""
     wanted: dict[str, Any] = {
         "crime_type": crime_type and slug(crime_type),
-        "horizon": horizon and str(Horizon.parse(horizon)),
+        "horizon": horizon and canonical_horizon(horizon),
         "schedule": schedule,
     }
     with ctx.db.read() as connection:
         require_region(connection, region_id)
         hidden, equal = hidden_types(ctx, connection, region_id), {k: v for k, v in wanted.items() if v}
         return visible_page(
-            lambda cursor: forecasts.newest(connection, region_id, limit, cursor, **equal),
+            lambda cursor: forecasts.newest(connection, region_id, limit, cursor, replayed=replayed, **equal),
             lambda forecast: _as_shown(forecast, hidden),
             lambda forecast: forecast.id,
             limit,

@@ -10,23 +10,24 @@ from cronsim import CronSim, CronSimError
 from pydantic import Field
 
 from app.errors import Conflict, InvalidInput, NotFound, TooMany, quoted
-from app.forecasting.clock import DAY
-from app.forecasting.horizon import Horizon
 from app.forecasting.models import DEFAULT_MODEL
+from app.forecasting.rota import SHIFT, is_under_a_day
 from app.forecasting.settings import ForecastSettings
 from app.request_context import ORIGIN
 from app.services.context import Context
 from app.services.forecasts.automatic import in_demand, note_request
 from app.services.forecasts.changes import LONGEST_WAIT, QUIET
-from app.services.forecasts.fitting import fit_forecast
+from app.services.forecasts.fitting import UnsavedForecast, fit_forecast
 from app.services.forecasts.spec import ForecastSpec, resolve_spec
 from app.services.jobs.queue import Attempt, enqueue, wake_for
 from app.services.operations import audit
 from app.services.parsing import check_name
 from app.services.regions.regions import require_region
 from app.services.regions.restrictions import hidden_types
+from app.services.regions.shifts import load_rota
 from app.store import jobs, schedules
 from app.store.database import Connection
+from app.store.forecasts import Forecast
 from app.store.jobs import Job
 from app.store.schedules import Schedule
 
@@ -38,13 +39,14 @@ class ScheduleRequest(ForecastSpec):
     cron: str | None = Field(
         default=None,
         max_length=200,
-        description="In local time. The default is daily, or hourly for horizons under a day.",
+        description="In local time. The default is daily, or hourly for horizons under a day. "
+        "With `horizon=shift` there is also a refit at each changeover.",
         examples=[DAILY],
     )
 
 
-def put_schedule(ctx: Context, *, region_id: str, name: str, request: ScheduleRequest) -> Schedule:
-    """Its first refit is queued at once. It takes the place of an automatic one for the same thing."""
+def put_schedule(ctx: Context, *, region_id: str, name: str, request: ScheduleRequest, replay: bool = True) -> Schedule:
+    """Adds or changes an administrator's schedule, and queues its refit. It replaces a matching automatic one."""
     zone = resolve_spec(ctx, region_id, request).region.zone
     schedule = _new(ctx, region_id, name, request, request.cron, zone, automatic=False)
     with ctx.db.write() as connection:
@@ -63,6 +65,10 @@ def put_schedule(ctx: Context, *, region_id: str, name: str, request: ScheduleRe
             if old.subject == schedule.subject and (twin or old.name == name):
                 schedule = replace(schedule, forecast_id=old.forecast_id or schedule.forecast_id)
         schedules.put(connection, schedule)
+        if not replay:  # tuned settings were chosen on recent windows, so a replay of those would not be blind
+            schedules.change(connection, schedule, replayed=True)
+        elif not any(old.name == name and old.subject == schedule.subject for old in existing):
+            schedules.change(connection, schedule, replayed=False)
         audit.record(ctx, connection, region_id, "schedule.put", name, **request.model_dump(mode="json"))
         job = _queue_refit(ctx, connection, schedule)
         schedule = _require(ctx, connection, region_id, name)
@@ -91,14 +97,14 @@ def visible_schedules(ctx: Context, connection: Connection, region_id: str, **eq
 
 
 def delete_schedule(ctx: Context, *, region_id: str, name: str) -> None:
-    """Its forecasts stay in the history."""
+    """Removes a schedule. Its forecasts stay in the history."""
     with ctx.db.write() as connection:
         schedules.remove(connection, region_id, _require(ctx, connection, region_id, name).name)
         audit.record(ctx, connection, region_id, "schedule.delete", name)
 
 
 def find_serving(connection: Connection, region_id: str, subject: ForecastSpec) -> Schedule | None:
-    """The schedule of the model that the subject names. If it names none, an administrator's comes first."""
+    """Finds the schedule for the model that the spec names. If it names none, an administrator's comes first."""
     found = schedules.find(
         connection, region_id, crime_type=subject.crime_type, horizon=subject.horizon, shift=subject.shift
     )
@@ -109,14 +115,14 @@ def find_serving(connection: Connection, region_id: str, subject: ForecastSpec) 
 
 
 def served_settings(ctx: Context, region_id: str, subject: ForecastSpec) -> ForecastSettings:
-    """Those of the subject's schedule, or its own if it has none."""
+    """The settings of the spec's schedule, or the spec's own if it has no schedule."""
     with ctx.db.read() as connection:
         schedule = find_serving(connection, region_id, subject)
     return ForecastSettings.model_validate(schedule.settings) if schedule else subject.settings
 
 
 def serving_schedule(ctx: Context, *, region_id: str, subject: ForecastSpec) -> Schedule:
-    """As `find_serving`, but a valid subject that has no schedule gets an automatic one."""
+    """As `find_serving`, but a valid spec that has no schedule gets an automatic one."""
     with ctx.db.read() as connection:
         hidden = subject.crime_type in hidden_types(ctx, connection, region_id)
         schedule = None if hidden else find_serving(connection, region_id, subject)
@@ -143,11 +149,11 @@ def serving_schedule(ctx: Context, *, region_id: str, subject: ForecastSpec) -> 
 
 
 def apply_settings(ctx: Context, region_id: str, subject: ForecastSpec, settings: ForecastSettings) -> Schedule:
-    """Give the subject's schedule for that model new settings. It keeps its name and its cron line."""
+    """Gives the spec's schedule for that model tuned settings. It keeps its name and its cron line."""
     what = subject.model_dump(include={"crime_type", "horizon", "shift"})
     old = serving_schedule(ctx, region_id=region_id, subject=ForecastSpec(**what, settings=settings))
     request = ScheduleRequest(**what, settings=settings, cron=old.cron)
-    return put_schedule(ctx, region_id=region_id, name=old.name, request=request)
+    return put_schedule(ctx, region_id=region_id, name=old.name, request=request, replay=False)
 
 
 def refit_now(ctx: Context, schedule: Schedule) -> Job:
@@ -157,7 +163,7 @@ def refit_now(ctx: Context, schedule: Schedule) -> Job:
 
 
 def refit_for_viewer(ctx: Context, schedule: Schedule) -> Job:
-    """For a request that found no current forecast. It waits behind administrators' refits, and keys take turns."""
+    """Queues a refit for a request that found no forecast. Administrators' refits go first, and keys take turns."""
     if not schedule.automatic:
         return refit_now(ctx, schedule)
     viewer = f"{schedule.region_id}/{ORIGIN.get().get('key', '')}"
@@ -169,7 +175,7 @@ def refit_for_viewer(ctx: Context, schedule: Schedule) -> Job:
 
 
 def queue_due_refits(ctx: Context) -> None:
-    """Runs that were missed while nothing was up become one."""
+    """Queues the refits that are due. Several runs that were missed while the service was down become one."""
     with ctx.db.write() as connection:
         wanted = cache(lambda region_id: in_demand(ctx, connection, region_id))
         for schedule in schedules.due(connection, ctx.now(), QUIET, LONGEST_WAIT):
@@ -182,10 +188,14 @@ def queue_due_refits(ctx: Context) -> None:
 
 
 def run_refit(ctx: Context, attempt: Attempt) -> None:
-    """Until the one commit at the end, and if it never comes, the previous forecast is served."""
+    """Fits a schedule's forecast and publishes it in one commit. Until then the previous forecast is served.
+
+    For `horizon=shift` it also fits the following shift, so that that one is ready at the changeover.
+    """
     region_id = attempt.job.region_id
     schedule = get_schedule(ctx, region_id=region_id, name=attempt.job.parameters["schedule"])
     fitted = fit_forecast(ctx, region_id=region_id, subject=spec_of(schedule), progress=attempt.progress)
+    following_shift = _fit_following_shift(ctx, schedule, fitted.forecast, attempt)
     with attempt.succeeding({"forecast_id": fitted.forecast.id}) as connection:
         require_region(connection, region_id, lock=True)
         # Meanwhile the schedule may have gone, changed its subject, or published a refit that began later.
@@ -198,9 +208,28 @@ def run_refit(ctx: Context, attempt: Attempt) -> None:
         thin_at = ctx.now() + timedelta(days) if days else None
         fitted.save(connection, schedule.name if current else None, thin_at)
         if current:
+            if following_shift:
+                following_shift.save(connection, schedule.name, thin_at)
             following = jobs.get(connection, current[0].job_id or "")
             due_since = following.created_at if following and following.status in jobs.UNFINISHED else None
             schedules.change(connection, schedule, forecast_id=fitted.forecast.id, idle=False, due_since=due_since)
+
+
+def _fit_following_shift(
+    ctx: Context, schedule: Schedule, wanted: Forecast, attempt: Attempt
+) -> UnsavedForecast | None:
+    if schedule.horizon != SHIFT or wanted.historical:
+        return None
+    with ctx.db.read() as connection:
+        rota = load_rota(connection, require_region(connection, schedule.region_id), schedule.shift)
+    start = rota.next_changeover(wanted.start).isoformat()
+    return fit_forecast(
+        ctx,
+        region_id=schedule.region_id,
+        subject=spec_of(schedule),
+        start=start,
+        progress=lambda *_: attempt.still_working(),
+    )
 
 
 def spec_of(schedule: Schedule) -> ForecastSpec:
@@ -228,7 +257,7 @@ def _new(
     *,
     automatic: bool,
 ) -> Schedule:
-    cron = cron or (DAILY if Horizon.parse(subject.horizon).seconds >= DAY else HOURLY)
+    cron = cron or (HOURLY if is_under_a_day(subject.horizon) else DAILY)
     settings = subject.settings.model_dump(mode="json")
     what = subject.crime_type, subject.horizon, subject.shift
     return Schedule(region_id, name, *what, settings, cron, automatic, _next_run(cron, zone, ctx.now()))
@@ -243,8 +272,11 @@ def _queue_refit(
     *,
     routine: bool = False,
 ) -> Job:
-    """The refit answers for every run that is due and every change so far. `routine` means that nobody asked."""
-    now, zone = ctx.now(), require_region(connection, schedule.region_id).zone
+    """Queues one refit for all runs that are due and all changes so far. `routine` means that nobody asked for it."""
+    now, region = ctx.now(), require_region(connection, schedule.region_id)
+    next_run_at = _next_run(schedule.cron, region.zone, now)
+    if schedule.horizon == SHIFT:
+        next_run_at = min(next_run_at, load_rota(connection, region, schedule.shift).next_refit(now))
     work = f"refit/{schedule.region_id}/{schedule.name}"
     parameters = {"schedule": schedule.name, "routine": routine}
     job = enqueue(ctx, connection, schedule.region_id, "refit", parameters, work, priority, owner)
@@ -252,7 +284,7 @@ def _queue_refit(
         connection,
         schedule,
         job_id=job.id,
-        next_run_at=_next_run(schedule.cron, zone, now),
+        next_run_at=next_run_at,
         due_since=schedule.due_since or (now if schedule.idle else min(schedule.next_run_at, now)),
         changed_since=None,
     )

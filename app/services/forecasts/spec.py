@@ -1,6 +1,6 @@
-"""What a forecast is of, checked against the region, and the data for it."""
+"""What to forecast: the request, its check against the region, and loading the events for it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
@@ -10,6 +10,7 @@ from app.event import slug
 from app.forecasting.history import EventHistory
 from app.forecasting.horizon import DEFAULT_HORIZON, Horizon
 from app.forecasting.models.base import ModelInput
+from app.forecasting.rota import SHIFT, Rota, canonical_horizon
 from app.forecasting.settings import ForecastSettings
 from app.forecasting.shifts import Shift
 from app.interaction.screen import select_leaders
@@ -19,10 +20,12 @@ from app.services.regions.covariates import load_covariate, require_covariate
 from app.services.regions.crime_types import ALL, CrimeType, resolve_crime_type
 from app.services.regions.regions import get_territory, require_region
 from app.services.regions.restrictions import hidden_types
-from app.services.regions.shifts import shift_spans
+from app.services.regions.shifts import load_rota, shift_spans
+from app.services.regions.streets import get_streets
 from app.spatial.grid import Lattice
 from app.spatial.territory import Territory
 from app.spatial.units import Cell
+from app.store import streets
 from app.store.database import Connection
 from app.store.events import EventFilter
 from app.store.regions import Region
@@ -53,12 +56,12 @@ class ForecastSpec(BaseModel):
     @field_validator("horizon")
     @classmethod
     def _canonical(cls, horizon: str) -> str:
-        return str(Horizon.parse(horizon))
+        return canonical_horizon(horizon)
 
 
 @dataclass(frozen=True, eq=False)
 class ResolvedSpec:
-    """A subject whose names all exist in a region."""
+    """A ForecastSpec whose crime type, shift and indicators have been looked up in a region."""
 
     region: Region
     territory: Territory
@@ -67,10 +70,12 @@ class ResolvedSpec:
     shift: Shift | None
     shift_spans: list[str] | None
     indicators: dict[str, frozenset[str]]  # those listed, each with its event types
+    streets_id: str | None = None
+    rota: Rota | None = None  # for `horizon=shift`; `horizon` is then only a typical length
 
 
 def resolve_spec(ctx: Context, region_id: str, subject: ForecastSpec) -> ResolvedSpec:
-    """Cheap: it reads no events, so a request can be refused before any job is queued."""
+    """Checks a spec against the region. It reads no events, so a request can be refused before a job is queued."""
     with ctx.db.read() as connection:
         region = require_region(connection, region_id)
         hidden = hidden_types(ctx, connection, region_id)
@@ -79,10 +84,13 @@ def resolve_spec(ctx: Context, region_id: str, subject: ForecastSpec) -> Resolve
         indicators = _listed_indicators(connection, region_id, crime_type, subject.settings)
         if subject.settings.covariate:
             require_covariate(connection, region_id, subject.settings.covariate)
+        streets_id = streets.current_id(connection, region_id)
+        rota = load_rota(connection, region, subject.shift) if subject.horizon == SHIFT else None
     territory = get_territory(ctx, region.boundary_id)
     Lattice.covering(territory.shape, Cell.parse(subject.settings.cell), subject.settings.rotation)
     shift = Shift.parse(subject.shift, spans) if subject.shift and spans else None
-    return ResolvedSpec(region, territory, crime_type, Horizon.parse(subject.horizon), shift, spans, indicators)
+    horizon = Horizon(8, "h") if rota else Horizon.parse(subject.horizon)
+    return ResolvedSpec(region, territory, crime_type, horizon, shift, spans, indicators, streets_id, rota)
 
 
 def _listed_indicators(
@@ -107,6 +115,9 @@ def load_event_history(
 ) -> EventHistory:
     where = EventFilter(before=before, officer_initiated=settings.include_officer_initiated)
     events, excluded = outside_exclusions(ctx, target.region, load_events(ctx, target.region, where))
+    network = get_streets(ctx, target.streets_id, target.territory).network if target.streets_id else None
+    if network:
+        events = replace(events, site=network.sites(events.x, events.y))
     others = events[:0]
     if (members := target.crime_type.members) is not None:
         wanted = events.is_of(members)
@@ -118,4 +129,15 @@ def load_event_history(
         return {name: frozenset([name]) for name in select_leaders(problem.events, problem.others, settings.seed)}
 
     rasters = {name: load_covariate(ctx, target.region.id, name)} if (name := settings.covariate) else {}
-    return EventHistory(target.territory, target.horizon, events, others, target.shift, excluded, indicators, rasters)
+    return EventHistory(
+        target.territory,
+        target.horizon,
+        events,
+        others,
+        target.shift,
+        excluded,
+        indicators,
+        rasters,
+        network,
+        target.rota,
+    )

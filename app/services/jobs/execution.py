@@ -12,7 +12,7 @@ from app.services.jobs.broker import Lane
 from app.services.jobs.kinds import JOB_KINDS
 from app.services.jobs.leases import LeaseKeeper, lease_end
 from app.services.jobs.leases import renew_lease as renew_lease  # part of this module's interface
-from app.services.jobs.queue import Attempt, LeaseLost, cancel_job, enqueue
+from app.services.jobs.queue import Attempt, LeaseLost, cancel_job, enqueue, get_job
 from app.services.operations.counters import attempt_counts
 from app.store import counters, jobs
 from app.store.database import Connection
@@ -65,6 +65,24 @@ def run_job_here(
     with ctx.db.write() as connection:
         queued = enqueue(ctx, connection, region_id, kind, parameters)
         job = jobs.claim(connection, JOB_KINDS[kind].lane, ctx.now(), lease_end(ctx), id=queued.id) or queued
+    return _run_claimed(ctx, job, progress)
+
+
+def finish_job(ctx: Context, job: Job, progress: Progress = no_progress) -> Any:
+    """Run a queued job in this process and return its result. If a worker has taken it first, wait for that."""
+    while job.status in jobs.UNFINISHED:
+        with ctx.db.write() as connection:
+            claimed = jobs.claim(connection, JOB_KINDS[job.kind].lane, ctx.now(), lease_end(ctx), id=job.id)
+        if claimed:
+            return _run_claimed(ctx, claimed, progress)
+        time.sleep(0.2)
+        sweep_jobs(ctx)
+        job = get_job(ctx, job_id=job.id)
+        progress(job.progress, job.stage or "")
+    return _result_of(job)
+
+
+def _run_claimed(ctx: Context, job: Job, progress: Progress) -> Any:
     progressed_at = time.monotonic()
 
     def watch(share: float, stage: str) -> None:
@@ -77,6 +95,10 @@ def run_job_here(
             execute_job(ctx, job, watch)
     finally:
         ended = cancel_job(ctx, job_id=job.id)  # so that no worker picks it up after an interruption
+    return _result_of(ended)
+
+
+def _result_of(ended: Job) -> Any:
     if ended.status != "succeeded":
         raise BeatcastError(ended.error or ended.stage or "The job was cancelled.")
     return ended.result

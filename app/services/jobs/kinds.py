@@ -18,6 +18,7 @@ JOB_KINDS = {
     "refit": JobKind("app.services.forecasts.schedules:run_refit", "refits", "read", requested=False),
     "forecast": JobKind("app.services.forecasts.on_demand:run_forecast", "analyses", "read"),
     "scoring": JobKind("app.services.evaluation.scoring:run_scoring", "imports", "admin", requested=False),
+    "replay": JobKind("app.services.evaluation.replay:run_replay", "analyses", "admin", requested=False),
     "backtest": JobKind("app.services.evaluation.backtests:run_backtest_job", "analyses", "read"),
     "tuning": JobKind("app.services.evaluation.tunings:run_tuning", "analyses", "read"),
     "tuning-helper": JobKind("app.services.evaluation.tunings:run_tuning_helper", "analyses", "admin", requested=False),

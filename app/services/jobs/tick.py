@@ -1,6 +1,7 @@
 """The tick: periodic housekeeping that queues due work. Ticks may safely overlap or be missed."""
 
 from app.services.context import Context
+from app.services.evaluation.replay import queue_due_replays
 from app.services.evaluation.scoring import queue_due_scoring
 from app.services.events.uploads import drop_spent_uploads
 from app.services.forecasts.schedules import queue_due_refits
@@ -16,6 +17,7 @@ def tick(ctx: Context) -> None:
     drop_spent_uploads(ctx)
     queue_due_refits(ctx)
     queue_due_scoring(ctx)
+    queue_due_replays(ctx)
     with ctx.db.read() as connection:
         queued = jobs.queued_by_lane(connection)
     for lane, count in queued.items():

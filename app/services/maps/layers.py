@@ -11,7 +11,7 @@ import shapely
 from app.errors import NotFound, quoted
 from app.services.context import Context
 from app.services.forecasts.schedules import get_schedule, list_schedules
-from app.services.forecasts.serving import keep_current, served_forecast, with_exclusions
+from app.services.forecasts.serving import check_layout, keep_current, served_forecast, with_exclusions
 from app.services.maps.hotspots import HotspotSelection, hotspot_collection
 from app.services.operations.keys import authorize
 from app.services.regions.regions import get_region, get_territory, list_regions
@@ -20,8 +20,6 @@ from app.store.forecasts import Forecast
 from app.store.keys import Key
 from app.store.regions import Region
 from app.store.schedules import Schedule
-
-_ON_EACH_FEATURE = ("start", "end", "stale")  # GIS clients drop a collection's foreign members
 
 
 @dataclass(frozen=True)
@@ -67,9 +65,10 @@ def layer_features(
     since: datetime | None = None,
     until: datetime | None = None,
 ) -> list[dict[str, Any]]:
-    """Best first. The filters pick among the hotspots and do not rank anew, so panning a map changes nothing."""
+    """The layer's hotspots, best first. Filters only pick among them, so panning a map changes no rank."""
+    check_layout(ctx, layer.region.id, cut.layout)
     keep_current(ctx, layer.schedule)
-    forecast = layer.forecast
+    forecast = served_forecast(ctx, layer.schedule, cut.layout)
     if forecast is None or (since and since >= forecast.end) or (until and until < forecast.start):
         return []
     cut = with_exclusions(ctx, region_id=layer.region.id, cut=cut)
@@ -94,8 +93,5 @@ class _ById:
 
 @lru_cache(maxsize=4)  # a client asks for page after page of the same cut
 def _features(ctx: Context, wrapped: _ById, cut: HotspotSelection) -> tuple[list[dict[str, Any]], Geometries]:
-    collection = hotspot_collection(ctx, wrapped.forecast, cut)
-    features = collection["features"]
-    for feature in features:
-        feature["properties"] |= {name: collection["forecast"][name] for name in _ON_EACH_FEATURE}
+    features = hotspot_collection(ctx, wrapped.forecast, cut)["features"]
     return features, np.array([shapely.geometry.shape(feature["geometry"]) for feature in features], dtype=object)

@@ -1,4 +1,4 @@
-"""A made-up city: lasting hot places, near repeats, seasons, and types of call that lead others."""
+"""A made-up city with streets: lasting hot places, near repeats, seasons, and types of call that lead others."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -24,6 +24,10 @@ _DISTRICTS = {
     "Eastbank": (2500, 1700),
 }
 _BLOCK = 120.0  # metres between streets
+_REACH = 46  # blocks from the centre to the furthest street
+_BLOCKS_BETWEEN_MAIN_STREETS = 7
+_TREES = "Alder Ash Aspen Beech Birch Cedar Cherry Elm Fir Hazel Holly Larch Laurel Linden Maple Oak Pine Poplar Willow"
+_AFTER_TREES = ("", " Hill", " Grove", " Park", " Ridge")
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,21 @@ def boundary() -> dict[str, Any]:
         {"type": "Feature", "properties": {"name": name}, "geometry": geometry}
         for name, geometry in zip(_DISTRICTS, multipolygons_geojson(shapes), strict=True)
     ]
+    return {"type": "FeatureCollection", "features": features}
+
+
+def streets() -> dict[str, Any]:
+    """A grid of centre lines as GeoJSON. Streets that run north are numbered, and avenues are named after trees."""
+    avenues = [tree + after for after in _AFTER_TREES for tree in _TREES.split()]
+    outline, features = _outline(), []
+    for number, block in enumerate(range(-_REACH, _REACH + 1), 1):
+        across = np.array([[block, -_REACH], [block, _REACH]]) * _BLOCK
+        ordinal = "th" if number // 10 == 1 else {1: "st", 2: "nd", 3: "rd"}.get(number % 10, "th")
+        kind = "local" if block % _BLOCKS_BETWEEN_MAIN_STREETS else "arterial"
+        for name, ends in ((f"{number}{ordinal} St", across), (f"{avenues[number]} Ave", across[:, ::-1])):
+            if line := shapely.LineString(ends).intersection(outline):
+                geometry = _PLANE.unproject(line).__geo_interface__
+                features.append({"type": "Feature", "properties": {"name": name, "class": kind}, "geometry": geometry})
     return {"type": "FeatureCollection", "features": features}
 
 
@@ -115,7 +134,10 @@ def _addresses(outline: shapely.Polygon, rng: np.random.Generator) -> Floats:
 
 
 def _followers(leaders: Floats, share: float, rng: np.random.Generator) -> Floats:
-    """Events a block or so from some of the leaders, and a week or so later."""
+    """Events on a street a block or so from some of the leaders, and a week or so later."""
     chosen = leaders[rng.random(len(leaders)) < share]
     delay = np.ceil(rng.exponential(7, len(chosen))) * DAY
-    return chosen + np.column_stack([rng.normal(0, 70, (len(chosen), 2)), delay])
+    points = chosen[:, :2] + rng.normal(0, 70, (len(chosen), 2))
+    to_street = np.round(points / _BLOCK) * _BLOCK - points
+    to_street[np.arange(len(points)), abs(to_street).argmax(axis=1)] = 0  # only to the nearer of the two streets
+    return np.column_stack([points + to_street, chosen[:, 2] + delay])

@@ -35,6 +35,7 @@ def apply_retention(ctx: Context) -> None:
             _thin(connection, forecast)
         retention.drop_forecasts(connection, forecast_ids)
         retention.drop_jobs(connection, job_ids)
+        retention.drop_unused_streets(connection, now - timedelta(days=1))  # by then no refit is still using them
         retention.drop_idle_schedules(connection, now - KEEP_IDLE_SCHEDULES)
     if days := settings.keep_events_days:
         for region_id in region_ids:

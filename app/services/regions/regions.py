@@ -14,7 +14,7 @@ from app.services.events.feed import Feed, feed_at
 from app.services.forecasts.changes import refit_after_change
 from app.services.operations import audit
 from app.services.parsing import check_label, check_name
-from app.store import events, regions
+from app.store import events, regions, streets
 from app.store.database import Connection, Database
 from app.store.regions import Region
 
@@ -32,6 +32,7 @@ class RegionSummary:
     districts: list[str]
     feed: Feed
     warnings: list[str]
+    streets_id: str | None = None  # None if it has no streets
 
 
 def put_region(
@@ -73,7 +74,7 @@ def put_region(
 
 
 def remove_region(ctx: Context, *, region_id: str) -> None:
-    """With its events, forecasts, schedules and keys."""
+    """Removes a region with its events, streets, forecasts, schedules and keys."""
     with ctx.db.long_write() as connection:
         require_region(connection, region_id, lock=True)
         regions.remove(connection, region_id)  # first, since this waits for those who are writing its events
@@ -98,7 +99,8 @@ def require_region(connection: Connection, region_id: str, *, lock: bool = False
 
 
 def describe_region(ctx: Context, *, region_id: str) -> RegionSummary:
-    region = get_region(ctx, region_id=region_id)
+    with ctx.db.read() as connection:
+        region, streets_id = require_region(connection, region_id), streets.current_id(connection, region_id)
     territory = get_territory(ctx, region.boundary_id)
     return RegionSummary(
         region.id,
@@ -109,6 +111,7 @@ def describe_region(ctx: Context, *, region_id: str) -> RegionSummary:
         sorted(territory.districts),
         feed_at(ctx, region, ctx.now()),
         _zone_warnings(region, territory, ctx.now()),
+        streets_id,
     )
 
 

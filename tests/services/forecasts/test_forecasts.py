@@ -50,6 +50,8 @@ def test_a_stopped_feed_starts_where_the_data_ends(busy_town, clock):
     assert stopped["forecast"]["start"] == "2024-07-02T00:00:00-05:00"
     later = forecast(busy_town, start="2025-01-01")
     assert (later["forecast"]["start"], later["forecast"]["stale"]) == ("2025-01-01T00:00:00-06:00", True)
+    for hotspot in stopped["features"]:
+        hotspot["properties"] |= {edge: later["forecast"][edge] for edge in ("start", "end")}
     assert later["features"] == stopped["features"]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from app.forecasting.clock import WEEK
 from app.forecasting.models.kde_rff.features import CellFeatures, RollingFeatures, TrainingRows
+from app.forecasting.models.kde_rff.smoothing import Smoothing
 from app.forecasting.models.kde_rff.streams import DECAY_TIMES, Component
 from app.forecasting.regression.design import DenseDesign
 from app.forecasting.regression.fourier import FourierFeatures
@@ -40,7 +41,7 @@ class Correction:
     replay: RollingFeatures
     mixture: Floats
     fourier: FourierFeatures
-    grid: Grid
+    grid: Grid | Smoothing  # only for the centres of the cells
     covariates: Mapping[str, Floats]
 
     def fit(self, training: TrainingRows, shrinkage: float, l1: float) -> tuple[Floats, PoissonFit]:
@@ -59,7 +60,7 @@ class Correction:
         )
         # Terms are clipped to their range in training, so that a burst of events cannot overflow the log link.
         least, most = columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)
-        parts = (slice(first, first + _CELLS_AT_ONCE) for first in range(0, len(self.grid), _CELLS_AT_ONCE))
+        parts = (slice(first, first + _CELLS_AT_ONCE) for first in range(0, len(self.replay.now.cells), _CELLS_AT_ONCE))
         terms = [fit.coefficients[1:] @ self._columns(self.replay.now, part).clip(least, most) for part in parts]
         eta = np.concatenate(terms)
         return np.exp(np.clip(eta - np.median(eta), -10, 10)), fit

@@ -1,4 +1,7 @@
-"""Rolling-origin features: for each past week (an origin), what was known then, and the counts that followed."""
+"""Rolling-origin features: for each past week (an origin), what was known then, and the counts that followed.
+
+Here and in the later steps, a cell is a street segment when the model forecasts streets.
+"""
 
 import math
 from collections import deque
@@ -9,7 +12,7 @@ import numpy as np
 
 from app.forecasting.clock import WEEK
 from app.forecasting.models.base import ModelInput
-from app.forecasting.models.kde_rff.smoothing import Maps, Scale, Smoother
+from app.forecasting.models.kde_rff.smoothing import Maps, Scale, Smoothing
 from app.forecasting.models.kde_rff.streams import Component, EventStreams, WeightedEvents
 from app.spatial.arrays import Floats, Ints
 
@@ -52,7 +55,7 @@ class TrainingRows:
 
     features: CellFeatures
     counts: Floats
-    exposure: Floats  # the mean count of a cell in that row's window
+    exposure: Floats  # the mean count of a cell in that row's window, times the cell's size
     weights: Floats
 
 
@@ -71,7 +74,7 @@ class RollingFeatures:
         cls,
         problem: ModelInput,
         sources: EventStreams,
-        spreader: Smoother,
+        spreader: Smoothing,
         lags: int,
         window: int,
         rng: np.random.Generator,
@@ -89,26 +92,26 @@ class RollingFeatures:
                 earlier = state.maps * state.fade**age
             next_events = sources.target.aged(max(age - ahead, 0), age - 1)
             if age <= origins and len(next_events.u):
-                counts = spreader.spread(next_events.u, next_events.v, next_events.weight, "cell").astype(float)
+                counts = (spreader.smooth(next_events, next_events.weight, "cell") * spreader.sizes).astype(float)
                 cells, weights = _sample(state.pilot(), counts, rng)
                 weights *= 0.5 ** (age / HALF_LIFE_WEEKS) / ahead  # windows overlap, and an event counts once
                 parts.append(state.features(cells, age))
-                outcomes.append([counts[cells], np.full(len(cells), counts.mean()), weights])
+                outcomes.append([counts[cells], spreader.sizes[cells] * counts.mean(), weights])
             state.take_week(age - 1)
 
         training = TrainingRows(CellFeatures.joined(parts), *np.concatenate(outcomes, axis=1)) if parts else None
         recent = np.maximum(state.maps - earlier, 0) * state.scale[:, None].astype(np.float32)
-        return cls(state.components, training, state.features(np.arange(len(problem.grid)), 0), recent, state.scale)
+        return cls(state.components, training, state.features(np.arange(len(spreader.sizes)), 0), recent, state.scale)
 
 
 class _State:
     """The running state: each component's decayed counts in every cell, and the latest weeks of each lagged stream."""
 
-    def __init__(self, sources: EventStreams, spreader: Smoother, age: int, lags: int, window: int) -> None:
+    def __init__(self, sources: EventStreams, spreader: Smoothing, age: int, lags: int, window: int) -> None:
         self.sources, self.spreader, self.lags, self.window = sources, spreader, lags, window
         self.components = [component for source in sources.remembered for component in source.components]
         self.fade = np.exp([[-7 / component.days] for component in self.components]).astype(np.float32)
-        self.maps = np.empty((len(self.components), len(spreader.grid)), np.float32)
+        self.maps = np.empty((len(self.components), len(spreader.sizes)), np.float32)
         old = {source.name: source.stream.aged(age) for source in sources.remembered}
         for row, (name, scale, days) in zip(self.maps, self.components, strict=True):
             remembered = old[name].aged(age, age + 2 * days)  # 14 time constants
@@ -165,7 +168,7 @@ class _State:
         return CellFeatures(cells, np.full(len(cells), age), maps, lags.reshape(-1, len(cells)))
 
     def _spread(self, stream: WeightedEvents, scale: Scale, weights: Floats | None = None) -> Maps:
-        added = self.spreader.spread(stream.u, stream.v, stream.weight if weights is None else weights, scale)
+        added = self.spreader.smooth(stream, stream.weight if weights is None else weights, scale)
         return added + np.float32(_TRACE)
 
 

@@ -10,10 +10,13 @@ exponentially decayed counts, which does most of the ranking. The steps are:
     mixture.py       fit the weights w
     correction.py    fit the log-linear terms on top
     total.py         forecast the region's total, which scales the map
+
+For the streets layout the same steps run again on street segments (street_smoothing.py).
 """
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -25,13 +28,15 @@ from app.forecasting.models.base import Length, Model, ModelInput, Prediction
 from app.forecasting.models.kde_rff.correction import Correction
 from app.forecasting.models.kde_rff.features import RollingFeatures
 from app.forecasting.models.kde_rff.mixture import fit_mixture, prior_weights
-from app.forecasting.models.kde_rff.smoothing import Smoother
+from app.forecasting.models.kde_rff.smoothing import Smoother, Smoothing
 from app.forecasting.models.kde_rff.streams import EventStreams
+from app.forecasting.models.kde_rff.street_smoothing import StreetSmoother
 from app.forecasting.models.kde_rff.total import expected_total
 from app.forecasting.models.kde_rff.within_cells import pattern_within_cells
 from app.forecasting.regression.fourier import FourierFeatures
 from app.forecasting.regression.solver import convergence_warnings
 from app.spatial.arrays import Floats
+from app.spatial.streets.overlay import StreetOverlay
 from app.spatial.units import parse_length
 
 _BORROWED_EVENTS = 500  # for a shift, the total weight in training of the events at other hours
@@ -64,14 +69,51 @@ class KdeRff(Model):
         """The first half of `predict`: builds the features."""
         problem.require_history(2 * WEEK, "kde-rff")
         sources = EventStreams.of(problem, problem.indicators, _BORROWED_EVENTS)
-        spreader = Smoother(problem.grid, parse_length(self.bandwidth))
-        window = max(1, round(self.window_days / 7))
-        return KdeRffFeatures(sources, RollingFeatures.of(problem, sources, spreader, self.lags, window, rng))
+        return self._features(problem, sources, self._smoother(problem), rng)
 
     def forecast(self, problem: ModelInput, recollection: KdeRffFeatures, rng: np.random.Generator) -> Prediction:
         """The second half of `predict`: fits the model to the features, and predicts."""
+        prediction, mixture = self._fit(problem, recollection, self._smoother(problem), problem.covariates, rng)
+        return replace(
+            prediction,
+            pattern=partial(pattern_within_cells, problem.grid, recollection.sources, recollection.replay, mixture),
+            on_streets=partial(self._on_streets, problem, recollection.sources, rng.spawn(1)[0]),
+        )
+
+    def _on_streets(
+        self, problem: ModelInput, sources: EventStreams, rng: np.random.Generator, streets: StreetOverlay
+    ) -> Prediction:
+        smoother, network = StreetSmoother(streets, self._smoother(problem)), streets.network
+        covariates = {name: values[streets.cell_of_segment] for name, values in problem.covariates.items()} | {
+            "street:length": np.log(network.lengths),
+            "street:main": (network.segments.kinds == "main").astype(float),
+            "street:neighbours": network.neighbours.sum(axis=1),
+        }
+        prediction, _ = self._fit(problem, self._features(problem, sources, smoother, rng), smoother, covariates, rng)
+        # Events that are far from every street count for no segment.
+        in_reach = streets.count(problem.events.sites, np.ones(len(problem.events))).sum() / len(problem.events)
+        return replace(prediction, expected=prediction.expected * in_reach)
+
+    def _smoother(self, problem: ModelInput) -> Smoother:
+        return Smoother(problem.grid, parse_length(self.bandwidth))
+
+    def _features(
+        self, problem: ModelInput, sources: EventStreams, smoother: Smoothing, rng: np.random.Generator
+    ) -> KdeRffFeatures:
+        window = max(1, round(self.window_days / 7))
+        return KdeRffFeatures(sources, RollingFeatures.of(problem, sources, smoother, self.lags, window, rng))
+
+    def _fit(
+        self,
+        problem: ModelInput,
+        recollection: KdeRffFeatures,
+        smoother: Smoothing,
+        covariates: Mapping[str, Floats],
+        rng: np.random.Generator,
+    ) -> tuple[Prediction, Floats]:
+        """Returns the prediction and the mixture's weights."""
         sources, replay = recollection.sources, recollection.replay
-        mixture, factor = prior_weights(replay.components), np.ones(len(problem.grid))
+        mixture, factor = prior_weights(replay.components), np.ones(len(smoother.sizes))
         details: dict[str, Any] = {}
         warnings: tuple[str, ...] = ("There is no recent event to learn from, so the model keeps its prior weights.",)
         if (training := replay.training) and training.counts.any():
@@ -79,7 +121,7 @@ class KdeRff(Model):
             fourier = FourierFeatures.matern52(
                 self.frequencies, parse_length(self.spatial_lengthscale), self.temporal_lengthscale_days * DAY, rng
             )
-            correction = Correction(replay, mixture, fourier, problem.grid, problem.covariates)
+            correction = Correction(replay, mixture, fourier, smoother, covariates)
             factor, fit = correction.fit(training, self.shrinkage, self.l1)
             lags, rest = np.split(fit.coefficients[1:].round(4), [len(replay.now.lags)])
             details = {
@@ -89,18 +131,19 @@ class KdeRff(Model):
                 "lag_coefficients": dict(
                     zip(sources.lagged, lags.reshape(len(sources.lagged), -1).tolist(), strict=True)
                 ),
-                "covariate_coefficients": dict(zip(problem.covariates, rest.tolist(), strict=False)),
+                "covariate_coefficients": dict(zip(covariates, rest.tolist(), strict=False)),
             }
             warnings = convergence_warnings(fit, "Raise shrinkage.")
 
         base = mixture @ replay.now.maps
-        return Prediction(
+        factor = factor * smoother.sizes
+        prediction = Prediction(
             base * factor * (expected_total(problem) / (base @ factor)),
             _reasons(recollection, mixture, base),
             details | {"source_weights": _by_source(replay, mixture), "indicators": list(problem.indicators)},
             warnings,
-            partial(pattern_within_cells, problem.grid, sources, replay, mixture),
         )
+        return prediction, mixture
 
 
 def _reasons(recollection: KdeRffFeatures, mixture: Floats, base: Floats) -> dict[str, Floats]:

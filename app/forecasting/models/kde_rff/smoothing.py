@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.spatial.arrays import Floats
 from app.spatial.grid import Grid
+
+if TYPE_CHECKING:
+    from app.forecasting.models.kde_rff.streams import WeightedEvents
 
 Maps = NDArray[np.float32]
 
@@ -18,10 +21,41 @@ _WIDE = 3  # bandwidths
 _NEIGHBOUR_SHARE = 0.125  # along one axis: what linear binning gives on average, for an event anywhere in its cell
 
 
+class Smoothing(Protocol):
+    """The places that the model forecasts, which are cells or street segments. Arrays have shape (places,)."""
+
+    @property
+    def centres(self) -> tuple[Floats, Floats]: ...
+
+    @property
+    def sizes(self) -> Maps:
+        """A map holds rates: a place's count is its rate times its size. The mean size is 1."""
+
+    @property
+    def inside(self) -> Maps:
+        """The map of a rate that is the same everywhere."""
+
+    def smooth(self, events: "WeightedEvents", weights: Floats, scale: Scale) -> Maps:
+        """The map of the events with these weights."""
+
+
 @dataclass(frozen=True, eq=False)
 class Smoother:
+    """Smoothing over the cells of a grid."""
+
     grid: Grid
     bandwidth: float
+
+    @property
+    def centres(self) -> tuple[Floats, Floats]:
+        return self.grid.centres
+
+    @cached_property
+    def sizes(self) -> Maps:
+        return np.ones(len(self.grid), np.float32)
+
+    def smooth(self, events: "WeightedEvents", weights: Floats, scale: Scale) -> Maps:
+        return self.spread(events.u, events.v, weights, scale)
 
     def spread(self, u: Floats, v: Floats, weights: Floats, scale: Scale) -> Maps:
         """The weighted events at (u, v), smoothed at the scale; shape (cells,).

@@ -55,10 +55,11 @@ class WeightedEvents:
     age: Ints  # whole weeks before the start
     weight: Floats
     part: NDArray[np.int32] | None = None  # as in Events
+    site: NDArray[np.int32] | None = None
 
     def where(self, kept: Mask | Ints | slice) -> Self:
-        part = None if self.part is None else self.part[kept]
-        return type(self)(self.u[kept], self.v[kept], self.age[kept], self.weight[kept], part)
+        part, site = (None if column is None else column[kept] for column in (self.part, self.site))
+        return type(self)(self.u[kept], self.v[kept], self.age[kept], self.weight[kept], part, site)
 
     def weighted(self, weight: Floats) -> Self:
         return replace(self, weight=weight).where(weight > 0)
@@ -163,7 +164,7 @@ def _placed(problem: ModelInput, events: Events) -> tuple[Events, WeightedEvents
         order = np.argsort(-age, kind="stable")
         events, age = events[order], age[order]
     return events, WeightedEvents(
-        *problem.grid.lattice.to_lattice(events.x, events.y), age, np.ones(len(age)), events.part
+        *problem.grid.lattice.to_lattice(events.x, events.y), age, np.ones(len(age)), events.part, events.site
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from app.errors import NotEnoughData
-from app.forecasting.clock import DAY
+from app.forecasting.clock import DAY, WEEK
 from app.forecasting.models.base import Length, Model, ModelInput, Prediction
 from app.forecasting.models.kde_rff_2017.lags import lagged_kdes
 from app.forecasting.regression.design import FactoredDesign
@@ -90,6 +90,10 @@ class KdeRff2017(Model):
         expected = np.zeros(len(problem.grid))
         ceiling = 2 * training.counts.max()
         expected[training.cells] = bounded_mean(ahead.times_vector(fit.coefficients)[0], ceiling)
+        if problem.shift and problem.horizon.seconds < WEEK:  # only some of the training windows held the shift
+            first = problem.horizon.after(problem.start, -len(training.counts))
+            usual = problem.exposure(first, problem.start) / len(training.counts)
+            expected *= problem.exposure(problem.opens, problem.end) / usual
         details = {
             "converged": fit.converged,
             "iterations": fit.iterations,
