@@ -13,8 +13,8 @@ from typing import Any
 RENAMED = {
     "app.api.auth:Gate": "app.api.auth:KeyChecker",
     "app.api.conditional": "app.api.caching",
-    "app.api.crowds": "app.api.coalescing",
-    "app.api.crowds:Crowds": "app.api.coalescing:RequestCoalescer",
+    "app.api.crowds": "app.api.polling",
+    "app.api.crowds:Crowds": "app.api.polling:PollCache",
     "app.api.envelope": "app.api.middleware",
     "app.api.envelope:Envelope": "app.api.middleware:RequestMiddleware",
     "app.api.limits": "app.api.rate_limits",

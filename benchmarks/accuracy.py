@@ -27,11 +27,13 @@ from app.forecasting.models.base import ModelInput, Prediction
 from app.forecasting.models.kde_rff.features import CellFeatures, RollingFeatures
 from app.forecasting.models.kde_rff.mixture import fit_mixture, prior_weights
 from app.forecasting.models.kde_rff.model import KdeRff
+from app.forecasting.models.kde_rff.smoothing import Scale, Smoother
+from app.forecasting.models.kde_rff.streams import WeightedEvents
 from app.forecasting.settings import ForecastSettings
 from app.services.context import Context
 from app.services.forecasts.spec import ForecastSpec, load_event_history, resolve_spec
 from app.settings import Settings
-from app.spatial.units import Coverage
+from app.spatial.units import Coverage, parse_length
 from benchmarks.measure import ONE_THREAD, REGIONS, measure, print_machine, print_markdown, real_store, target
 from tests.support.stack import BEATCAST, Stack
 
@@ -114,6 +116,18 @@ def hits_near_edges(outcome: Outcome, ranking: Ranking, boxes: int) -> float:
     return outcome.shares[(box >= 0) & (box < boxes) & (np.minimum(across, along) < EDGE_M)].sum()
 
 
+class ExactSmoother(Smoother):
+    def smooth(self, events: WeightedEvents, weights: np.ndarray, scale: Scale) -> np.ndarray:
+        return self.spread(events.u, events.v, weights, scale)
+
+
+class ExactKdeRff(KdeRff):
+    """Makes use of where in its cell each event is."""
+
+    def _smoother(self, problem: ModelInput) -> Smoother:
+        return ExactSmoother(problem.grid, parse_length(self.bandwidth))
+
+
 def without_privacy_floor(problem: ModelInput, evidence: EventHistory) -> ModelInput:
     """With every event at its exact position, which no product code allows."""
     parts = problem.grid.lattice.subdivided(steps_for(problem.grid.lattice))
@@ -143,7 +157,10 @@ def score_week(home: Path, case: Case, weeks_back: int) -> Counter[str]:
         score(name, peer)
         if given["model"] == "count":
             score(f"{name}, free", peer, "free")
-    exact = FittedForecast.of(without_privacy_floor(problem, evidence), settings)
+    unmasked = without_privacy_floor(problem, evidence)
+    exact = FittedForecast(
+        unmasked, ExactKdeRff().predict(unmasked, np.random.default_rng(settings.seed)), settings.seed
+    )
     score("exact", exact)
     score("exact, free", exact, "free")
 

@@ -1,233 +1,201 @@
-"""The running service on PostGIS and Redis: polling under load, growth to ten million events, and more workers.
+"""The running service on St. Louis, beside the first release, on both stores: refits, polling and heavy answers.
 
-`python -m benchmarks.service` takes about twenty minutes. To run only some parts, name them: `polling`, `workers`
-or `growth`. Everything shares one machine: wrk, the API, the workers and PostgreSQL with its default settings.
+`python -m benchmarks.service` takes about a quarter of an hour. To use one store, name it: `SQLite` or `PostGIS`.
+The first release loads each store and is measured. This version then upgrades the same store, and is measured in turn.
+Everything shares one machine: wrk, the API, the worker and PostgreSQL with its default settings.
 """
 
-import json
-import os
-import re
 import statistics
-import subprocess
 import sys
-import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
-from pathlib import Path
+from contextlib import contextmanager
+from itertools import count, product
 
 import httpx
-import numpy as np
-import polars as pl
-from fastapi import FastAPI, Response
 
-from benchmarks.measure import measure, print_machine, print_markdown, real_store, target
+from benchmarks.measure import measure, print_machine, print_markdown, target
+from benchmarks.running import STORES, Load, bare_route, finish, first_release, service, stop, wrk
 from tests.support import town
-from tests.support.servers import Postgres, Redis, free_port, kill_tree, wait_for
+from tests.support.servers import wait_for
 from tests.support.stack import BEATCAST, Stack
 
-R = "/v1/regions/portland"
-BURGLARY = {"crime_type": "burglary", "settings": {"cell": "250ft"}}
-HOTSPOTS = f"{R}/hotspots?crime_type=burglary&coverage=0.75sqmi"
-CITY = (-90.35, 38.55, -90.12, 38.73)  # 20 km square
+R = "/v1/regions/st-louis"
+TYPES = [
+    *("burglary", "robbery", "larceny-theft", "aggravated-assault", "motor-vehicle-theft", "criminal-homicide"),
+    *("weapons", "dui", "liquor-laws", "stolen-property", "vagrancy", "arson"),
+]
+VIEWS = [
+    f"{R}/hotspots?crime_type={crime_type}&coverage={cells}cells&layout={layout}"
+    for cells, layout, crime_type in product(range(20, 200, 20), ("grid", "free"), TYPES)
+][:200]
+KEYS = 50
+DENSITY = f"{R}/density?from=2008-01-01"
+Figures = dict[str, float]
 
 
-@dataclass(frozen=True)
-class Load:
-    rate: float
-    median_ms: float
-    p99_ms: float
-    errors: int
+def seconds(action: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    action()
+    return time.perf_counter() - began
 
 
-def bare_app() -> FastAPI:
-    app, body = FastAPI(), Path(os.environ["BODY"]).read_bytes()
+def wait_until_idle(admin: httpx.Client) -> None:
+    def idle() -> bool:
+        return all(job["finished_at"] for job in admin.get(f"{R}/jobs?limit=100").json()["items"])
 
-    @app.get(f"{R}/hotspots")
-    async def hotspots() -> Response:
-        return Response(body, media_type="application/geo+json")
-
-    return app
+    time.sleep(6)  # a tick, which may queue scoring
+    wait_for(idle, "the worker to idle", 300)
 
 
-def wrk(url: str, key: str, seconds: int, *headers: str) -> Load:
-    given = [part for header in (f"X-API-Key: {key}", *headers) for part in ("-H", header)]
-    command = ["wrk", "-t1", "-c32", f"-d{seconds}s", "--latency", *given, url]
-    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+def commands(stack: Stack) -> Figures:
+    stack.run("region", "list")  # upgrades the store
+    runs = [
+        measure([BEATCAST, "forecast", "st-louis", "--crime-type", "burglary"], stack.environment) for _ in range(4)
+    ]
+    return {
+        "`beatcast forecast`, first after an import, s": runs[0].seconds,
+        "`beatcast forecast`, s": statistics.median(run.seconds for run in runs[1:]),
+        "Its peak memory, MB": runs[-1].megabytes,
+    }
 
-    def milliseconds(percent: int) -> float:
-        value, unit = re.search(rf"^ +{percent}% +([\d.]+)(\w+)", output, re.MULTILINE).groups()
-        return float(value) * {"us": 1e-3, "ms": 1, "s": 1e3}[unit]
 
-    faults = " ".join(re.findall(r"(?:Socket errors|responses):(.*)", output))
-    rate = float(re.search(r"Requests/sec:\s*([\d.]+)", output)[1])
-    return Load(rate, milliseconds(50), milliseconds(99), sum(map(int, re.findall(r"\d+", faults))))
+def refit_all(admin: httpx.Client) -> None:
+    for put in [admin.put(f"{R}/schedules/{name}", json={"crime_type": name}) for name in TYPES]:
+        finish(admin, put.raise_for_status().json()["job_id"])
+
+
+def refits(stack: Stack, admin: httpx.Client) -> Figures:
+    """A call is pushed before the timed round, as there would be between two refits."""
+    finish(admin, admin.put(f"{R}/schedules/{TYPES[0]}", json={"crime_type": TYPES[0]}).json()["job_id"])
+    wait_until_idle(admin)
+    call = town.call(str(time.time()), occurred_at="2015-11-30T12:00:00")
+    admin.post(f"{R}/events", json=call).raise_for_status()
+    figures = {"Twelve types through the queue, s": seconds(lambda: refit_all(admin))}
+    wait_until_idle(admin)
+    return figures
+
+
+def polling(stack: Stack, keys: list[str]) -> Figures:
+    """The median of three rounds, taken in turn with the bare route."""
+    with stack.client(keys[0]) as reader:
+        firsts = [1000 * seconds(lambda view=view: reader.get(view).raise_for_status()) for view in VIEWS]
+    figures = {"A view's first request, median ms": statistics.median(firsts)}
+    for encoding, name in (("identity", "plain"), ("gzip", "gzipped")):
+        with bare_route(stack, VIEWS, keys[0], encoding) as bare:
+            rounds = [[wrk(site, VIEWS, keys, 3, encoding) for site in (bare, stack.url)] for _ in range(3)]
+        if any(load.errors for pair in rounds for load in pair):
+            sys.exit("wrk saw errors")
+        theirs, ours = (statistics.median(load.rate for load in side) for side in zip(*rounds, strict=True))
+        figures |= {f"200 views, {name}, a second": ours, f"Share of the bare route, {name}": ours / theirs}
+    return figures
+
+
+def exports(number: int) -> dict[str, str]:
+    """Addresses that differ with `number`, so that none is answered from a cache."""
+    return {
+        "Density map of all events, s": DENSITY,
+        "CSV of every cell, s": f"{R}/hotspots?crime_type=burglary&f=csv&coverage={100_000 + number}cells",
+        "GeoPackage of the grid, s": f"{R}/grid?crime_type=burglary&coverage={1 + number}cells",
+    }
+
+
+def heavy_answers(admin: httpx.Client) -> Figures:
+    rounds = [
+        {name: seconds(lambda url=url: admin.get(url).raise_for_status()) for name, url in exports(number).items()}
+        for number in range(3)
+    ]
+    return {name: statistics.median(times[name] for times in rounds) for name in rounds[0]}
 
 
 @contextmanager
-def production(*regions: str) -> Iterator[Stack]:
-    with closing(Postgres()) as postgres, closing(Redis()) as redis:
-        where = {"database_url": postgres.new_database(), "broker_url": redis.url}
-        with real_store(*regions, **where, rate_limit=10**9, tick_seconds=5) as stack:
-            stack.key = stack.run("key", "create", "it", "--scope", "admin")
-            yield stack
+def meanwhile(*actions: Callable[[int], object]) -> Iterator[None]:
+    """Repeats each action in a thread of its own, passing it a new number each time."""
+    done, numbers = threading.Event(), count(10)
 
+    def repeat(action: Callable[[int], object]) -> None:
+        while not done.is_set():
+            action(next(numbers))
 
-def finish(admin: httpx.Client, job_id: str) -> None:
-    while not (job := admin.get(f"/v1/jobs/{job_id}").json())["finished_at"]:
-        time.sleep(0.25)
-    if job["status"] != "succeeded":
-        sys.exit(job["error"])
-
-
-def timed(client: httpx.Client, url: str) -> float:
-    return 1000 * client.get(url).raise_for_status().elapsed.total_seconds()
-
-
-def beside_bare_route(stack: Stack, body: bytes, *headers: str) -> tuple[float, float]:
-    """Requests a second, the median of three rounds taken in turn."""
-    (stack.folder / "body").write_bytes(body)
-    bare_url = f"http://127.0.0.1:{(port := free_port())}"
-    command = [sys.executable, "-m", "uvicorn", "--factory", f"{__spec__.name}:bare_app", "--port", str(port)]
-    environment = stack.environment | {"BODY": str(stack.folder / "body")}
-    bare = subprocess.Popen([*command, "--no-access-log", "--log-level", "warning"], env=environment)
-    try:
-        wait_for(lambda: httpx.get(bare_url), "the bare route", ignoring=httpx.TransportError)
-        rounds = [[wrk(url + HOTSPOTS, stack.key, 5, *headers) for url in (bare_url, stack.url)] for _ in range(3)]
-    finally:
-        kill_tree(bare)
-    if any(load.errors for pair in rounds for load in pair):
-        sys.exit("wrk saw errors")
-    return tuple(statistics.median(load.rate for load in side) for side in zip(*rounds, strict=True))
-
-
-def under_refits_and_ingest(stack: Stack) -> None:
-    stop = threading.Event()
-
-    def push() -> int:
-        with stack.client(stack.key) as cad:
-            sent = 0
-            while not stop.wait(0.05):
-                record = town.call(str(sent), occurred_at="2017-02-28T12:00:00", lon=-122.65, lat=45.52)
-                sent += cad.post(f"{R}/events", json=record).raise_for_status().json()["created"]
-        return sent
-
-    def refit() -> int:
-        with stack.client(stack.key) as admin:
-            done = 0
-            while not stop.is_set():
-                finish(admin, admin.post(f"{R}/forecasts", json={"crime_type": "burglary"}).json()["id"])
-                done += 1
-        return done
-
-    with ThreadPoolExecutor(2) as pool:
-        pushed, refits = pool.submit(push), pool.submit(refit)
+    with ThreadPoolExecutor(len(actions)) as pool:
+        running = [pool.submit(repeat, action) for action in actions]
         try:
-            load = wrk(stack.url + HOTSPOTS, stack.key, 30)
+            yield
         finally:
-            stop.set()
-    print(f"Over {refits.result()} refits and {pushed.result()} pushes: {load}")
-    target("errors during refits and ingest", load.errors, at_most=0)
+            done.set()
+    for action in running:
+        action.result()
 
 
-def polling() -> None:
-    with production("portland") as stack:
-        stack.start_all()
-        admin = stack.client(stack.key)
-        finish(admin, admin.put(f"{R}/schedules/burglary", json=BURGLARY).json()["job_id"])
-        wait_for(lambda: admin.get(f"{R}/jobs?kind=scoring&status=succeeded").json()["items"], "the worker to idle")
-        print(f"First answer from a new forecast: {timed(admin, HOTSPOTS):.0f} ms")
-        fresh = [timed(admin, f"{R}/hotspots?crime_type=burglary&coverage={0.25 + i / 41:.3f}sqmi") for i in range(50)]
-        print(f"New coverages of 0.25 to 1.45 sq mi: median {statistics.median(fresh):.1f} ms")
-        target("slowest new coverage, ms", max(fresh), at_most=50)
+def polling_under_load(stack: Stack, admin: httpx.Client, keys: list[str]) -> Figures:
+    def export(number: int) -> None:
+        for url in exports(number).values():
+            admin.get(url).raise_for_status()
 
-        for encoding in ("identity", "gzip"):
-            with admin.stream("GET", HOTSPOTS, headers={"Accept-Encoding": encoding}) as response:
-                body = b"".join(response.iter_raw())
-            bare, ours = beside_bare_route(stack, body, f"Accept-Encoding: {encoding}")
-            print(f"{encoding}, {len(body):,} bytes: bare {bare:,.0f}, Beatcast {ours:,.0f} requests a second")
-            target(f"share of the bare route's rate, {encoding}", ours / bare, at_least=0.5)
-        under_refits_and_ingest(stack)
+    def push(number: int) -> None:
+        time.sleep(0.1)
+        call = town.call(f"{time.time()}", occurred_at="2015-11-30T12:00:00")
+        admin.post(f"{R}/events", json=call).raise_for_status()
 
+    def refit(number: int) -> None:
+        finish(admin, admin.post(f"{R}/forecasts", json={"crime_type": TYPES[number % len(TYPES)]}).json()["id"])
 
-def workers() -> None:
-    with production("portland") as stack:
-        stack.serve()
-        stack.start("beat", "beat")
-        admin, seconds = stack.client(stack.key), []
-        for count in (1, 2):
-            stack.start(f"worker {count}", "worker")
-            for days in ([1, 2, 3, 4], range(1, 17)):  # the first round warms the workers up
-                began = time.perf_counter()
-                puts = [admin.put(f"{R}/schedules/d{n}", json=BURGLARY | {"horizon": f"{n}d"}) for n in days]
-                for put in puts:
-                    finish(admin, put.json()["job_id"])
-            seconds.append(time.perf_counter() - began)
-    print("16 Portland refits: one worker {:.1f} s, two {:.1f} s".format(*seconds))
-    target("speed-up from a second worker", seconds[0] / seconds[1], at_least=1.6)
+    loads: dict[str, Load] = {}
+    for name, actions in {"maps and exports": (export, export), "refits and pushes": (refit, push)}.items():
+        with meanwhile(*actions):
+            loads[name] = wrk(stack.url, VIEWS, keys, 15)
+    figures = {f"Polling during {name}, p99 ms": load.p99_ms for name, load in loads.items()}
+    return figures | {"Errors meanwhile": sum(load.errors for load in loads.values())}
 
 
-def write_city(path: Path, rows: int) -> None:
-    """Ten years of calls of twenty types at 200,000 addresses, some far busier than others."""
-    rng = np.random.default_rng(8)
-    places, busy = rng.uniform(CITY[:2], CITY[2:], (200_000, 2)).round(6), rng.lognormal(0, 1.5, 200_000)
-    lon, lat = places[rng.choice(len(places), rows, p=busy / busy.sum())].T
-    seconds = np.sort(rng.integers(1_385_000_000, 1_700_000_000, rows))
-    pl.DataFrame({"at": seconds, "kind": rng.geometric(0.15, rows).clip(1, 20)}).select(
-        id=pl.format("C{}", pl.int_range(10**8, 10**8 + rows)),
-        occurred_at=pl.from_epoch("at"),
-        type=pl.format("Type {}", "kind"),
-        lon=lon,
-        lat=lat,
-    ).write_csv(path, datetime_format="%Y-%m-%dT%H:%M:%SZ")
+def measure_all(stack: Stack, keys: list[str]) -> Figures:
+    figures = commands(stack)
+    stack.start_all()
+    with stack.client(stack.key) as admin:
+        admin.timeout = 300
+        figures |= refits(stack, admin) | polling(stack, keys) | heavy_answers(admin)
+        figures |= polling_under_load(stack, admin, keys)
+        if "broker_url" in stack.settings:
+            stack.start("second worker", "worker")
+            wait_until_idle(admin)
+            refit_all(admin)  # warms it up
+            wait_until_idle(admin)
+            figures["The same with two workers, s"] = seconds(lambda: refit_all(admin))
+        wait_until_idle(admin)
+    stop(stack)
+    return figures
 
 
-def import_and_refit(stack: Stack, rows: int) -> list[float]:
-    with tempfile.TemporaryDirectory() as folder:
-        # Apart, because a child's peak memory is never reported as less than its parent's.
-        subprocess.run([sys.executable, "-m", __spec__.name, "write", f"{folder}/calls.csv", str(rows)], check=True)
-        Path(folder, "city.geojson").write_text(json.dumps(town.box(*CITY)))
-        stack.run("region", "add", "city", "--boundary", f"{folder}/city.geojson", "--timezone", town.ZONE)
-        loaded = measure([BEATCAST, "import", "city", f"{folder}/calls.csv"], stack.environment)
-    refits = [
-        measure([BEATCAST, "forecast", "city", "--crime-type", name], stack.environment) for name in ("type-1", "all")
-    ]
-    return [loaded.seconds, loaded.megabytes, *(r.seconds for r in refits), max(r.megabytes for r in refits)]
+def check_targets(store: str, before: Figures, now: Figures) -> None:
+    for name, least in {
+        "Twelve types through the queue, s": 5,
+        "`beatcast forecast`, s": 2,
+        "Density map of all events, s": 5,
+    }.items():
+        target(f"{store}: {name.removesuffix(', s')}, times as fast", before[name] / now[name], at_least=least)
+    for name in ("Share of the bare route, plain", "Share of the bare route, gzipped"):
+        target(f"{store}: {name}", now[name], at_least=0.3)
+    name = "Polling during maps and exports, p99 ms"
+    target(f"{store}: {name}", now[name], at_most=100)
+    target(f"{store}: errors under load", now["Errors meanwhile"], at_most=0)
+    if two := now.get("The same with two workers, s"):
+        target("speed-up from a second worker", now["Twelve types through the queue, s"] / two, at_least=1.6)
 
 
-def hotspot_latencies(*stacks: Stack) -> list[float]:
-    """Median milliseconds. The services are asked in turn, so that the machine's other work slows them alike."""
-    admins = [stack.client(stack.key) for stack in stacks]
-    for stack, admin in zip(stacks, admins, strict=True):
-        stack.start_all()
-        finish(admin, admin.put("/v1/regions/city/schedules/all", json={}).json()["job_id"])
-    # The pause keeps the rate under that at which a crowd shares one answer.
-    rounds = [[time.sleep(0.03) or timed(admin, "/v1/regions/city/hotspots") for admin in admins] for _ in range(200)]
-    return [statistics.median(times) for times in zip(*rounds, strict=True)]
-
-
-def growth() -> None:
-    with production() as first, production() as second:
-        small, large = import_and_refit(first, 10**6), import_and_refit(second, 10**7)
-        for figures, latency in zip((small, large), hotspot_latencies(first, second), strict=True):
-            figures.append(latency)
-    names = ["Import, s", "Import, MB", "Refit of one type, s", "Refit of all calls, s", "Refit, MB", "Hotspots, ms"]
-    rows = [[name, f"{a:,.1f}", f"{b:,.1f}", f"{b / a:.2f}"] for name, a, b in zip(names, small, large, strict=True)]
-    print_markdown(["", "1 million", "10 million", "Growth"], rows)
-    target("growth of import time", large[0] / small[0], at_most=12)
-    target("growth of refit time", max(large[2] / small[2], large[3] / small[3]), at_most=12)
-    target("refit memory, MB", large[4], at_most=2048)
-    target("growth of hotspot latency", large[5] / small[5], at_most=1.25)
+def main() -> None:
+    print_machine()
+    for store in sys.argv[1:] or STORES:
+        with first_release() as source, service(store, "st-louis", source=source) as stack:
+            keys = [stack.run("key", "create", f"screen-{n}", "--scope", "read") for n in range(KEYS)]
+            before = measure_all(stack, keys)
+            stack.source = None
+            now = measure_all(stack, keys)
+        rows = [[name, *(f"{figures[name]:,.2f}" for figures in (before, now))] for name in now]
+        print_markdown([store, "First release", "Now"], rows)
+        check_targets(store, before, now)
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["write"]:
-        write_city(Path(sys.argv[2]), int(sys.argv[3]))
-    else:
-        print_machine()
-        for part in (polling, workers, growth):
-            if part.__name__ in (sys.argv[1:] or [part.__name__]):
-                part()
+    main()

@@ -210,9 +210,8 @@ def speed(stack: Stack) -> None:
         boundary, streets = synthetic_city(stack.folder, side)
         stack.run("region", "add", f"s{side}", "--boundary", boundary, "--timezone", "America/Chicago")
         loads.append(seconds("streets", "add", f"s{side}", streets))
-        print(
-            f"       {json.loads(stack.run('streets', 'show', f's{side}', '--json'))['segments']:,} segments: {loads[-1]:.1f} s"
-        )
+        segments = json.loads(stack.run("streets", "show", f"s{side}", "--json"))["segments"]
+        print(f"       {segments:,} segments: {loads[-1]:.1f} s")
     target("time to load ten times the streets, as a multiple", loads[1] / loads[0], at_most=12)
 
 

@@ -1,14 +1,14 @@
 """Authenticates requests by their API key."""
 
-import asyncio
-import time
+from functools import partial
 
 from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 
+from app.api.shared_reads import SharedRead
 from app.errors import Forbidden, Unauthenticated
 from app.services.context import Context
-from app.services.operations.keys import TRUST_SECONDS, authenticate
+from app.services.operations.keys import TRUST_SECONDS, authenticate, live_key_ids
 from app.store.keys import Key
 
 SECURITY_SCHEMES = {
@@ -19,12 +19,12 @@ SECURITY_SCHEMES = {
 
 
 class KeyChecker:
-    """Looks up API keys, and caches each valid one for TRUST_SECONDS."""
+    """Looks up each API key once. From then on, one query every TRUST_SECONDS finds all that have been revoked."""
 
     def __init__(self, ctx: Context) -> None:
         self._ctx = ctx
-        self._trusted: dict[str, tuple[Key, float]] = {}  # only valid keys are cached, so it stays small
-        self._asking: dict[str, tuple[asyncio.Task[Key], float]] = {}
+        self._known: dict[str, Key] = {}  # only valid keys, so it stays small
+        self._live_ids = SharedRead(partial(live_key_ids, ctx))
 
     async def key_of(self, request: Request) -> Key:
         scheme, _, token = request.headers.get("authorization", "").partition(" ")
@@ -32,27 +32,10 @@ class KeyChecker:
         secret = in_header or request.query_params.get("api_key")
         if not secret:
             raise Unauthenticated("Send a key as `Authorization: Bearer KEY` or `X-API-Key: KEY`.")
-        key, until = self._trusted.get(secret, (None, 0.0))
-        if key is None or time.monotonic() >= until:
-            key = await self._ask_store(secret)
+        key = self._known.get(secret)
+        if key is None or key.id not in await self._live_ids.get(TRUST_SECONDS):
+            self._known.pop(secret, None)
+            key = self._known[secret] = await run_in_threadpool(authenticate, self._ctx, secret=secret)
         if not in_header and key.scope != "read":
             raise Forbidden("Only a read key may go in a URL, since URLs are logged. Send this one in a header.")
         return key
-
-    async def _ask_store(self, secret: str) -> Key:
-        """Look the key up in the store. Concurrent requests with the same key share one query."""
-
-        async def look_up(until: float) -> Key:
-            try:
-                key = await run_in_threadpool(authenticate, self._ctx, secret=secret)
-            finally:
-                self._asking.pop(secret, None)
-            self._trusted[secret] = key, until
-            return key
-
-        task, until = self._asking.get(secret, (None, 0.0))
-        if task is None or time.monotonic() >= until or task.get_loop() is not asyncio.get_running_loop():
-            until = time.monotonic() + TRUST_SECONDS
-            task = asyncio.create_task(look_up(until))
-            self._asking[secret] = task, until
-        return await asyncio.shield(task)

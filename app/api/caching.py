@@ -57,11 +57,15 @@ class RenderCache:
         self._entries: OrderedDict[Hashable, Rendered] = OrderedDict()
         self._lock = threading.Lock()
 
-    def get(self, key: Hashable, render: Callable[[], Rendered]) -> Rendered:
+    def find(self, key: Hashable) -> Rendered | None:
         with self._lock:
             if rendered := self._entries.get(key):
                 self._entries.move_to_end(key)
-                return rendered
+            return rendered
+
+    def get(self, key: Hashable, render: Callable[[], Rendered]) -> Rendered:
+        if rendered := self.find(key):
+            return rendered
         rendered = render()
         with self._lock:
             if self._entries.setdefault(key, rendered) is rendered:

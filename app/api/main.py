@@ -1,5 +1,6 @@
 """The FastAPI application."""
 
+import asyncio
 import gc
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -11,12 +12,13 @@ from app import __version__
 from app.api import pages
 from app.api.auth import KeyChecker
 from app.api.caching import RenderCache
-from app.api.coalescing import RequestCoalescer
 from app.api.middleware import RequestMiddleware
 from app.api.openapi import describe_api
+from app.api.polling import PollCache
 from app.api.prefix import PathPrefix
 from app.api.problems import install_problem_handlers
 from app.api.rate_limits import RateLimiter
+from app.api.rendering import GC_THRESHOLD, RenderPool
 from app.api.routes import (
     analyses,
     basemap,
@@ -74,19 +76,24 @@ ROUTERS = (
 
 
 def create_app(ctx: Context | None = None) -> FastAPI:
-    """Build the application. With no `ctx`, open one from the environment and let it wake the workers."""
+    """Build the application. With no `ctx`, open one from the environment, and start the child processes."""
+    pool = RenderPool()
     if ctx is None:
         settings = load_settings()
         configure_logging(settings)
         ctx = Context.open(settings)
         ctx.waker.start()
+        pool.start(settings)
     ctx.db.set_timeout(ctx.settings.database_timeout_seconds)
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         gc.freeze()  # or each full collection walks every imported module, and holds up a request
-        gc.set_threshold(50_000)  # or the lists of one GeoJSON answer set off several collections
+        gc.set_threshold(GC_THRESHOLD)
+        warming = asyncio.create_task(pool.warm_up())
         yield
+        await warming
+        pool.close()
         app.state.ctx.close()
 
     app = FastAPI(
@@ -100,7 +107,7 @@ def create_app(ctx: Context | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.ctx, app.state.gate, app.state.rendered = ctx, KeyChecker(ctx), RenderCache()
-    app.state.limiter, app.state.crowds = RateLimiter(ctx.settings.rate_limit), RequestCoalescer()
+    app.state.limiter, app.state.polls, app.state.pool = RateLimiter(ctx.settings.rate_limit), PollCache(), pool
     for routes in ROUTERS:
         app.include_router(routes)
     install_problem_handlers(app)

@@ -9,6 +9,7 @@ from fastapi.routing import APIRoute
 from starlette.exceptions import HTTPException
 from starlette.types import Message, Receive
 
+from app.api.rendering import Deferred
 from app.errors import InvalidInput, quoted
 from app.services.context import Context
 from app.services.operations.keys import authorize
@@ -25,7 +26,7 @@ def needs(scope: str, **openapi: Any) -> dict[str, Any]:
 
 
 PUBLIC, ANY_KEY, READ, INGEST, ADMIN = (needs(scope) for scope in ("none", "any", "read", "ingest", "admin"))
-POLLED = needs("read", **{"x-polled": True})  # all keys of one scope get the same answer, so they can share it
+POLLED = needs("read", **{"x-polled": True})  # see polling.py
 
 
 class GuardedRoute(APIRoute):
@@ -45,9 +46,10 @@ class GuardedRoute(APIRoute):
 
             async def answer() -> Response:
                 _check_parameters(request, declared)
-                return await handle(_with_body_limit(request, getattr(state.ctx.settings, limit_setting)))
+                response = await handle(_with_body_limit(request, getattr(state.ctx.settings, limit_setting)))
+                return await response.finish() if isinstance(response, Deferred) else response
 
-            return await (state.crowds.answer(request, answer) if extra.get("x-polled") else answer())
+            return await (state.polls.answer(request, answer) if extra.get("x-polled") else answer())
 
         return guarded
 

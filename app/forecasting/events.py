@@ -49,7 +49,10 @@ class Events:
         until = t if until is None else until
         precision = np.zeros(len(t), np.int8) if precision is None else precision
         kind = np.zeros(len(t), np.int32) if kind is None else kind
-        return cls(x, y, t, until, precision, kind, kinds)[np.lexsort((precision, kind, until, y, x, t))]
+        return cls(x, y, t, until, precision, kind, kinds).in_order()
+
+    def in_order(self) -> Self:
+        return self[np.lexsort((self.precision, self.kind, self.until, self.y, self.x, self.t))]
 
     @property
     def parts(self) -> NDArray[np.int32]:
@@ -65,8 +68,10 @@ class Events:
         return len(self.t)
 
     def __getitem__(self, index: slice | Mask | Ints) -> Self:
-        if isinstance(index, np.ndarray) and index.dtype == bool and index.all():
-            return self  # avoids a copy, which is 400 MB for ten million events
+        if isinstance(index, np.ndarray) and index.dtype == bool:
+            if index.all():
+                return self  # avoids a copy, which is 400 MB for ten million events
+            index = np.flatnonzero(index)  # positions are quicker than a mask to apply to each column
         columns: dict[str, Any] = {name: v[index] for name, v in vars(self).items() if isinstance(v, np.ndarray)}
         return replace(self, **columns)
 

@@ -8,10 +8,11 @@ or corner, but only at a repeat location.
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.forecasting.clock import DAY
 from app.forecasting.events import ANYWHERE, Events
-from app.spatial.arrays import Floats, Ints
+from app.spatial.arrays import Floats, Ints, Mask, first_with_same_key
 from app.spatial.grid import Lattice
 from app.spatial.streets.network import NO_SITE
 from app.spatial.streets.overlay import StreetOverlay
@@ -32,26 +33,36 @@ def masked(events: Events, lattice: Lattice, steps: int, streets: StreetOverlay 
     A cell has `steps` x `steps` parts. With `streets`, an event keeps its `site` only at a repeat location, and
     otherwise gets that of its cell.
     """
-    part = lattice.subdivided(steps).index(events.x, events.y)
-    part[_days_with_events(part, events.t) < REPEAT_DAYS] = ANYWHERE
+    days = np.floor(events.t / DAY).astype(np.int32)
+    part = lattice.subdivided(steps).index(events.x, events.y).astype(np.int32)
+    part[~_at_repeat_location(part, days)] = ANYWHERE
+    address = address_numbers(events)
     x, y = cell_centres(lattice, events.x, events.y)
     site = None
     if streets:
         site = streets.network.sites(events.x, events.y) if events.site is None else events.site
-        hidden = (site == NO_SITE) | (_days_with_events(site.astype(np.int64), events.t) < REPEAT_DAYS)
-        site = np.where(hidden, streets.cell_sites(x, y), site)
-    return replace(events, x=x, y=y, address=address_numbers(events), part=part.astype(np.int32), site=site)
+        hidden, site = np.flatnonzero((site == NO_SITE) | ~_at_repeat_location(site, days)), site.copy()
+        site[hidden] = streets.cell_sites(x[hidden], y[hidden])
+    return replace(events, x=x, y=y, address=address, part=part, site=site)
 
 
 def address_numbers(events: Events) -> Ints:
     """Equal for events at the same point. Numbered by first appearance, so a number says nothing of where it is."""
-    column, row = (np.round(axis / _ADDRESS_M).astype(np.int64) % 2**24 for axis in (events.x, events.y))
-    _, first, inverse = np.unique(column << 24 | row, return_index=True, return_inverse=True)
-    return first[inverse]
+    if not len(events):
+        return np.empty(0, np.int64)
+    column, row = (np.rint(axis / _ADDRESS_M).astype(np.int64) for axis in (events.x, events.y))
+    return first_with_same_key(column * (np.ptp(row) + 1) + row)
 
 
-def _days_with_events(place: Ints, t: Floats) -> Ints:
-    """For each event, on how many days its place has had one. An incident with a row for each victim is one day."""
-    places, number = np.unique(place, return_inverse=True)
-    place_days = np.unique(number << 24 | (t // DAY).astype(np.int64) % 2**24)
-    return np.bincount(place_days >> 24, minlength=len(places))[number]
+def _at_repeat_location(place: NDArray[np.int32], days: NDArray[np.int32]) -> Mask:
+    """Which events are at a place that has had one on REPEAT_DAYS days. Places are numbered from -1.
+
+    An incident with a row for each victim is one day.
+    """
+    never, index = np.iinfo(np.int32).max, place.astype(np.intp) + 1
+    day = np.full(index.max(initial=0) + 1, -never, np.int32)
+    for _ in range(REPEAT_DAYS):  # each round finds every place's next day with an event
+        later = np.where(days > day[index], days, np.int32(never))
+        day.fill(never)
+        np.minimum.at(day, index, later)
+    return (day < never)[index]

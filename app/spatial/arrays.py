@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""Names for the array types used throughout, and a fast stable sort of integers."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,3 +7,28 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Geometries = NDArray[np.object_]
+
+
+def stable_order(keys: Ints) -> Ints:
+    """The same as a stable `argsort`, several times faster.
+
+    Each key and its position are packed into one integer, since sorting values is far quicker than sorting indices.
+    """
+    position_bits = len(keys).bit_length()
+    if not len(keys) or (int(keys.max()) - int(keys.min())).bit_length() + position_bits > 63:
+        return np.argsort(keys, kind="stable")
+    packed = (keys - keys.min()).astype(np.int64, copy=False)
+    packed <<= position_bits
+    packed |= np.arange(len(keys))
+    packed.sort()
+    packed &= (1 << position_bits) - 1
+    return packed
+
+
+def first_with_same_key(keys: Ints) -> Ints:
+    """For each entry, the position of the first one that has its key."""
+    order = stable_order(keys)
+    starts = np.flatnonzero(np.diff(keys[order], prepend=keys[order[:1]] - 1))
+    first = np.empty(len(keys), np.int64)
+    first[order] = np.repeat(order[starts], np.diff(starts, append=len(keys)))
+    return first

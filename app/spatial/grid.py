@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from app.spatial.units import Cell
 
 MAX_LATTICE_CELLS = 2_000_000
 SLIVER_M2 = 0.01
+_EITHER_SIDE = list(product((np.floor, np.ceil), repeat=2))  # gives the four cells under a box
 
 
 @dataclass(frozen=True)
@@ -101,8 +103,20 @@ class Lattice:
 
 
 def _turned(x: Floats, y: Floats, degrees: float) -> tuple[Floats, Floats]:
+    if not degrees:
+        return x, y
     cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
     return x * cos - y * sin, x * sin + y * cos
+
+
+def _near_outline(lattice: Lattice, boundary: shapely.Geometry) -> Mask:
+    """A raster of the cells that the boundary's outline may cross. Any other is wholly inside it or wholly outside."""
+    outline = shapely.segmentize(boundary, min(lattice.cell.width, lattice.cell.height))
+    u, v = lattice.to_lattice(*shapely.get_coordinates(outline).T)
+    near = np.zeros(lattice.shape, bool)
+    for down, left in product((-0.51, 0, 0.51), repeat=2):
+        near[(v + down).clip(0, lattice.rows - 1).astype(int), (u + left).clip(0, lattice.columns - 1).astype(int)] = 1
+    return near
 
 
 def clipped(boxes: Geometries, boundary: shapely.Geometry) -> Geometries:
@@ -143,10 +157,13 @@ class Grid:
     @classmethod
     def over(cls, boundary: shapely.Geometry, cell: Cell, rotation: float = 0.0) -> Self:
         lattice = Lattice.covering(boundary, cell, rotation)
-        areas = np.empty(lattice.size)
-        for part in np.array_split(np.arange(lattice.size), lattice.size // 50_000 + 1):
-            v, u = np.divmod(part.astype(float), lattice.columns)
-            areas[part] = shapely.area(clipped(lattice.boxes(u, v), boundary))
+        v, u = np.divmod(np.arange(lattice.size, dtype=float), lattice.columns)
+        with PREPARED:
+            shapely.prepare(boundary)
+            areas = float(cell.area) * shapely.contains_xy(boundary, *lattice.to_plane(u + 0.5, v + 0.5))
+        near = np.flatnonzero(_near_outline(lattice, boundary))
+        for part in np.array_split(near, len(near) // 50_000 + 1):
+            areas[part] = shapely.area(clipped(lattice.boxes(u[part], v[part]), boundary))
         cells = np.flatnonzero(areas > SLIVER_M2)
         return cls(boundary, lattice, cells, areas[cells])
 
@@ -180,7 +197,19 @@ class Grid:
 
     def count(self, x: Floats, y: Floats, weights: Floats | None = None) -> Floats:
         """Points, or their weights, summed in each cell."""
-        return np.bincount(self.locate(x, y) + 1, weights, len(self) + 1)[1:].astype(float)
+        return self.count_in(self.lattice.index(x, y), weights)
+
+    def count_in(self, index: Ints, weights: Floats | None = None) -> Floats:
+        """The same for points that are given by their flat raster indices."""
+        return np.bincount(self._positions[index] + 1, weights, len(self) + 1)[1:].astype(float, copy=False)
+
+    def areas_of_boxes(self, u: Floats, v: Floats) -> Floats:
+        """The square metres inside the boundary of cell-sized boxes, whose lower left corners are on the lattice."""
+        whole = np.pad(self.raster(self.areas) > self.lattice.cell.area * (1 - 1e-9), (0, 1))
+        cut = ~np.all([whole[row(v).astype(int), column(u).astype(int)] for row, column in _EITHER_SIDE], axis=0)
+        areas = np.full(len(u), self.lattice.cell.area, float)
+        areas[cut] = shapely.area(clipped(self.lattice.boxes(u[cut], v[cut]), self.boundary))
+        return areas
 
     def raster(self, values: Floats | Mask, fill: float = 0.0) -> Floats:
         """Values of shape (cells,) laid out as a (rows, columns) raster."""

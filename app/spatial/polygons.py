@@ -26,7 +26,7 @@ def repaired(geometry: shapely.Geometry) -> shapely.MultiPolygon:
     return joined if joined.is_valid else shapely.multipolygons(shapely.get_parts(shapely.union_all(polygons)))
 
 
-def multipolygons_geojson(geometries: Geometries | Sequence[shapely.Geometry]) -> list[dict[str, Any]]:
+def rounded_multipolygons(geometries: Geometries | Sequence[shapely.Geometry]) -> Geometries:
     """Geometries in degrees, rounded to a centimetre and still valid, with rings by the right-hand rule.
 
     Each is a MultiPolygon, since GIS clients want one geometry type in a layer.
@@ -37,6 +37,14 @@ def multipolygons_geojson(geometries: Geometries | Sequence[shapely.Geometry]) -
     spoilt = ~(shapely.is_valid(rounded) & np.isin(shapely.get_type_id(rounded), _AREAL_TYPES))
     rounded[spoilt] = [shapely.set_precision(repaired(geometry), 10.0**-DECIMALS) for geometry in areal[spoilt]]
     parts, owners = shapely.get_parts(shapely.orient_polygons(rounded), return_index=True)
+    whole, present = np.full(len(areal), shapely.MultiPolygon()), ~shapely.is_empty(parts)
+    return shapely.multipolygons(parts[present], indices=owners[present], out=whole) if present.any() else whole
+
+
+def multipolygons_geojson(geometries: Geometries | Sequence[shapely.Geometry]) -> list[dict[str, Any]]:
+    """The `rounded_multipolygons`, as GeoJSON."""
+    areal = rounded_multipolygons(geometries)
+    parts, owners = shapely.get_parts(areal, return_index=True)
     rings, ring_parts = shapely.get_rings(parts, return_index=True)
     points = shapely.get_coordinates(rings).round(DECIMALS).tolist()
     polygons: list[list[Any]] = [[] for _ in parts]
@@ -45,6 +53,5 @@ def multipolygons_geojson(geometries: Geometries | Sequence[shapely.Geometry]) -
         polygons[part].append(points[first:last])
     result: list[dict[str, Any]] = [{"type": "MultiPolygon", "coordinates": []} for _ in areal]
     for owner, polygon in zip(owners.tolist(), polygons, strict=True):
-        if polygon:
-            result[owner]["coordinates"].append(polygon)
+        result[owner]["coordinates"].append(polygon)
     return result

@@ -10,6 +10,7 @@ from sqlalchemy import Connection, Table, delete, func, select
 import app.store
 from app.errors import BeatcastError, Conflict
 from app.event import Event
+from app.store import event_blocks
 from app.store.counters import counters
 from app.store.database import Database
 from app.store.event_writes import add_missing
@@ -32,15 +33,16 @@ def all_tables() -> list[Table]:
 def copy_store(source: Database, target: Database, progress: Callable[[float, str], None]) -> dict[str, int]:
     """From one snapshot into one transaction, so the source may be live and the target gets all or nothing.
 
-    Both are at the newest schema. Returns the rows of each table.
+    Both are at the newest schema. Returns the rows of each table. The cache of events is left to be rebuilt.
     """
     with source.snapshot() as reader, target.write() as writer:
         if _rows(writer, regions) or _rows(writer, keys):
             raise Conflict("The store to be filled already has regions or keys. Use an empty one.")
         writer.execute(delete(counters))  # a server that was only started has counted its own requests
-        rows = {table.name: _rows(reader, table) for table in all_tables()}
+        tables = [table for table in all_tables() if table not in (event_blocks.blocks, event_blocks.changes)]
+        rows = {table.name: _rows(reader, table) for table in tables}
         done = 0
-        for table in all_tables():
+        for table in tables:
             before = _rows(writer, table)
             shapes = geometry_columns(table)
             query = select(*(area_wkb(reader, c).label(c.name) if c.name in shapes else c for c in table.c))

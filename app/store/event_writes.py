@@ -9,10 +9,10 @@ from datetime import datetime, timedelta
 from typing import Any, Literal
 
 import orjson
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import Connection, select
 
 from app.event import EPOCH, Event, newer_version
-from app.store.events import events
+from app.store.events import erase_where, events
 from app.store.schema import MICROSECOND, is_postgres
 
 WriteOutcome = Literal["created", "updated", "unchanged"]
@@ -96,8 +96,8 @@ def check_writable(connection: Connection) -> None:
 
 def erase_some(connection: Connection, region_id: str, source: str, limit: int) -> int:
     some = select(events.c.id).filter_by(region_id=region_id, source=source).order_by(events.c.id).limit(limit)
-    statement = delete(events).filter_by(region_id=region_id, source=source)
-    return connection.execute(statement.where(events.c.id.in_(list(connection.scalars(some))))).rowcount
+    ids = list(connection.scalars(some))
+    return erase_where(connection, region_id, events.c.source == source, events.c.id.in_(ids))
 
 
 def _insert_new(

@@ -25,6 +25,7 @@ from sqlalchemy import (
 
 from app.event import DERIVED, Event
 from app.spatial.units import BBox
+from app.store import event_blocks
 from app.store.schema import Instant, Name, driver_sql, is_postgres, metadata
 
 # There is no foreign key to the region: it would be checked for each row of a bulk load.
@@ -97,11 +98,18 @@ def get(connection: Connection, region_id: str, source: str, event_id: str) -> E
 
 
 def erase(connection: Connection, region_id: str, source: str, event_id: str) -> bool:
-    return connection.execute(delete(events).filter_by(region_id=region_id, source=source, id=event_id)).rowcount > 0
+    return erase_where(connection, region_id, events.c.source == source, events.c.id == event_id) > 0
 
 
 def erase_all(connection: Connection, region_id: str) -> int:
-    return connection.execute(delete(events).filter_by(region_id=region_id)).rowcount
+    return erase_where(connection, region_id)
+
+
+def erase_where(connection: Connection, region_id: str, *conditions: ColumnElement[bool]) -> int:
+    """Delete events along with their cached copies, and return how many there were."""
+    if count := connection.execute(delete(events).filter_by(region_id=region_id).where(*conditions)).rowcount:
+        event_blocks.invalidate(connection, region_id)
+    return count
 
 
 def newest(

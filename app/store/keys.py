@@ -45,6 +45,10 @@ def find_live(connection: Connection, digest: str) -> Key | None:
     return Key(*row) if row else None
 
 
+def live_ids(connection: Connection) -> set[str]:
+    return set(connection.scalars(select(keys.c.id).filter_by(revoked_at=None)))
+
+
 def list_all(connection: Connection) -> list[Key]:
     return [Key(*row) for row in connection.execute(select(*_PUBLIC).order_by(keys.c.created_at))]
 

@@ -85,6 +85,7 @@ def postgres_engine(url: URL, timeout: Callable[[Any], float], **options: Any) -
         return connection
 
     event.listen(engine, "handle_error", _decide_on_reconnecting)
+    event.listen(engine, "do_execute", _choose_format)
     return engine
 
 
@@ -96,6 +97,11 @@ def _configure(connection: _TimedConnection) -> None:
         connection.behind_pooler = True
         connection.prepare_threshold = None
     connection.commit()
+
+
+def _choose_format(cursor: psycopg.Cursor[Any], _: str, __: object, context: Any) -> None:
+    if context is not None and context.execution_options.get("binary"):
+        cursor.format = psycopg.pq.Format.BINARY
 
 
 def _decide_on_reconnecting(context: ExceptionContext) -> None:

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from sqlalchemy import ColumnElement, Connection, and_, delete, exists, func, select, tuple_, update
 
-from app.store.events import events
+from app.store.events import erase_where, events
 from app.store.forecasts import Forecast, forecasts, from_row
 from app.store.jobs import jobs
 from app.store.schedules import schedules
@@ -71,7 +71,7 @@ def drop_old_events(connection: Connection, region_id: str, before: datetime, li
     key = events.primary_key.columns
     old = select(*key).where(events.c.region_id == region_id, events.c.occurred_at < before)
     some = old.order_by(events.c.occurred_at).limit(limit).with_for_update(skip_locked=True)
-    return connection.execute(delete(events).where(tuple_(*key).in_(some))).rowcount
+    return erase_where(connection, region_id, tuple_(*key).in_(some))
 
 
 def drop_unused_streets(connection: Connection, replaced_before: datetime) -> None:

@@ -79,11 +79,14 @@ def is_postgres(connection: Connection) -> bool:
     return connection.dialect.name == "postgresql"
 
 
-def driver_sql(connection: Connection, statement: str, *values: Any) -> Sequence[Any]:
-    """Run a query whose placeholders are `%s`, and return its rows. For hot paths: SQLAlchemy does not compile it."""
-    return connection.exec_driver_sql(
-        statement if is_postgres(connection) else statement.replace("%s", "?"), values
-    ).all()
+def driver_sql(connection: Connection, statement: str, *values: Any, binary: bool = False) -> Sequence[Any]:
+    """Run a query whose placeholders are `%s`, and return its rows. For hot paths: SQLAlchemy does not compile it.
+
+    With `binary`, PostgreSQL sends its binary format, which halves the size of bytes and needs no parsing of numbers.
+    """
+    if not is_postgres(connection):
+        statement = statement.replace("%s", "?")
+    return connection.exec_driver_sql(statement, values, execution_options={"binary": binary}).all()
 
 
 def area_value(connection: Connection, area: "shapely.MultiPolygon") -> Any:

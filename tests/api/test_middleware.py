@@ -1,20 +1,16 @@
 """What surrounds every request: ids, headers, logs, and shared answers."""
 
-import asyncio
 import json
 import logging
 
-import httpx
 import pytest
 from fastapi.testclient import TestClient
 
-from app.api import coalescing
 from app.api.main import create_app
-from app.api.routes import hotspots, regions
+from app.api.routes import regions
 from app.logs import Formatter
-from app.services.jobs.execution import run_queued_jobs
 from app.services.operations.keys import create_key
-from tests.support.town import R, add_town
+from tests.support.town import R
 
 pytestmark = pytest.mark.parametrize("ctx", ["sqlite"], indirect=True)
 
@@ -62,35 +58,6 @@ def test_a_crash_is_a_plain_500_whose_id_finds_the_traceback(town, admin, log_li
     assert (answer.status_code, "division" in answer.text) == (500, False)
     assert log_lines()[0]["request_id"] == answer.headers["X-Request-ID"]
     assert "ZeroDivisionError" in log_lines()[0]["exception"]
-
-
-def test_a_crowd_shares_reads_of_the_store_but_each_key_is_still_checked(busy_town, admin, monkeypatch):
-    admin.get(f"{R}/hotspots")
-    run_queued_jobs(busy_town)
-    add_town(busy_town, "other")
-    ours, theirs = (create_key(busy_town, name=r, scope="read", region_id=r) for r in ("town", "other"))
-    reads, read = [], hotspots.current_forecast
-    monkeypatch.setattr(hotspots, "current_forecast", lambda *a, **k: reads.append(1) or read(*a, **k))
-    monkeypatch.setattr(coalescing, "time", type("Frozen", (), {"monotonic": staticmethod(lambda: now)}))
-    now = 0.0
-
-    async def poll():
-        nonlocal now
-        async with httpx.AsyncClient(transport=httpx.ASGITransport(admin.app), base_url="http://testserver") as web:
-
-            def get(key=ours):
-                return web.get(f"{R}/hotspots", headers={"X-API-Key": key})
-
-            before = await asyncio.gather(*(get() for _ in range(4 * coalescing.CROWD)))
-            assert len({answer.content for answer in before}) == 1
-            assert len(reads) == coalescing.CROWD + 1
-            assert (await get(theirs)).status_code == 403
-            admin.post(f"{R}/forecasts", json={})
-            run_queued_jobs(busy_town)
-            now += 2 * coalescing.REUSE_SECONDS
-            assert (await get()).json()["forecast"]["id"] > before[0].json()["forecast"]["id"]
-
-    asyncio.run(poll())
 
 
 def test_a_body_that_is_not_json_is_told_so(town, admin):

@@ -50,3 +50,11 @@ def test_geojson_is_valid_and_follows_the_right_hand_rule():
     assert not holed.geoms[0].interiors[0].is_ccw
     assert mended.is_valid
     assert mended.area == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("rotation", [0, 33])
+def test_the_area_of_a_box_anywhere_is_that_of_its_intersection(rotation):
+    grid = Grid.over(RING, Cell(200, 120), rotation)
+    u, v = np.random.default_rng(0).integers(0, 6 * np.array(grid.lattice.shape[::-1]), (3000, 2)).T / 6
+    slow = shapely.area(shapely.intersection(grid.lattice.boxes(u, v), RING))
+    assert grid.areas_of_boxes(u, v) == pytest.approx(slow, abs=1e-4)

@@ -13,10 +13,10 @@ BEATCAST = str(Path(sys.executable).with_name("beatcast"))
 
 
 class Stack:
-    """Embedded unless `settings` names a database_url and a broker_url."""
+    """Embedded unless `settings` names a database_url and a broker_url. `source` is a folder with another release."""
 
-    def __init__(self, folder, **settings):
-        self.folder = Path(folder)
+    def __init__(self, folder, source=None, **settings):
+        self.folder, self.source = Path(folder), source
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.settings = {"home": self.folder / "home", "tick_seconds": 0.5, "replay_windows": 0, **settings}
@@ -34,6 +34,7 @@ class Stack:
     @property
     def environment(self):
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("BEATCAST_")}
+        inherited |= {"PYTHONPATH": str(self.source)} if self.source else {}
         return inherited | {f"BEATCAST_{name.upper()}": str(value) for name, value in self.settings.items()}
 
     def run(self, *arguments):

@@ -10,7 +10,7 @@ import pytest
 import redis as redis_client
 
 from tests.support.servers import is_running, wait_for
-from tests.support.town import BOUNDARY, ZONE, R, calls
+from tests.support.town import BOUNDARY, ZONE, R, calls, streets
 
 QUICK = {"crime_type": "burglary", "settings": {"model": "count"}}
 SLOW = {"crime_type": "burglary", "settings": {"cell": "15m"}}  # a fit of some seconds
@@ -50,8 +50,9 @@ def ended(admin, location):
 def job_process(stack, admin, location):
     """In mid fit."""
     wait_for(lambda: admin.get(location).json()["stage"] == "Fitting the model", "the fit to begin")
-    top = stack.processes.get("worker", stack.processes["api"])
-    leaves = [process for process in psutil.Process(top.pid).children(recursive=True) if not process.children()]
+    top = psutil.Process(stack.processes.get("worker", stack.processes["api"]).pid)
+    (worker,) = [process for process in (top, *top.children()) if "worker" in process.cmdline()]
+    leaves = [process for process in worker.children(recursive=True) if not process.children()]
     (process,) = [leaf for leaf in leaves if "resource_tracker" not in " ".join(leaf.cmdline())]
     return process
 
@@ -65,6 +66,41 @@ def test_a_hung_job_is_ended_and_frees_its_lane(stack):
     assert "made no progress for 20 seconds" in ended(admin, hung)["error"]
     assert not is_running(process)
     assert ended(admin, waiting)["status"] == "succeeded"
+
+
+def test_consecutive_jobs_share_a_process_which_ends_when_none_is_left(stack):
+    admin = start(stack)
+    first, second = submit(admin, SLOW), submit(admin, SLOW | {"horizon": "2w"})
+    process = job_process(stack, admin, first)
+    assert job_process(stack, admin, second) == process
+    assert ended(admin, second)["status"] == "succeeded"
+    wait_for(lambda: not is_running(process), "the process to end", 30)
+
+
+def test_large_answers_come_from_a_child_of_the_api_which_is_replaced_if_killed(stack):
+    admin = start(stack)
+    reader = stack.client(stack.run("key", "create", "screen", "--scope", "read"))
+    api, before = psutil.Process(stack.processes["api"].pid), admin.get(f"{R}/density").raise_for_status()
+
+    def renderers():
+        family = [process for process in api.children(recursive=True) if is_running(process)]
+        return [process for process in family if process.nice() > api.nice()]
+
+    wait_for(lambda: reader.get(f"{R}/hotspots").status_code == 200, "a forecast")
+    for process in (stopped := renderers()):
+        process.suspend()
+    assert stopped
+    assert reader.get(f"{R}/hotspots?coverage=3cells").status_code == 200
+    assert admin.post(f"{R}/events", json=calls(600)).status_code == 200
+    for process in stopped:
+        process.kill()
+    assert admin.get(f"{R}/density").content == before.content
+    assert reader.get(f"{R}/density?bandwidth=20m").json()["field"] == "bandwidth"
+    assert reader.get(f"{R}/hotspots?f=csv").text.startswith("rank,")
+    assert reader.get(f"{R}/grid").content.startswith(b"SQLite")
+    assert admin.put(f"{R}/streets", content=streets()).json()["segments"] > 1000
+    assert reader.get("/ogc/collections/town.all-1w/items?per_district=500").json()["numberMatched"] > 100
+    assert "<svg" in reader.get(f"{R}/briefing?horizon=1w").text
 
 
 def test_a_job_whose_process_is_slow_to_start_keeps_its_lease(stack, in_every_process):

@@ -1,10 +1,12 @@
 """What maps are drawn on: the region's boundary, and the tiles if any are set."""
 
-import orjson
+from functools import partial
+
 from fastapi import Request, Response
 from pydantic import BaseModel, Field
 
-from app.api.caching import GeoJSONResponse, Rendered
+from app.api.caching import GeoJSONResponse
+from app.api.rendering import respond
 from app.api.routing import READ, Ctx, RegionId, router
 from app.api.schemas import Boundary
 from app.services.maps.basemap import boundary_collection
@@ -22,11 +24,7 @@ class Tiles(BaseModel):
 def get_boundary(request: Request, ctx: Ctx, region: RegionId) -> Response:
     """The outline, and then each district."""
     boundary_id = get_region(ctx, region_id=region).boundary_id
-
-    def render() -> Rendered:
-        return Rendered.of(orjson.dumps(boundary_collection(ctx, boundary_id)))
-
-    return request.app.state.rendered.get(("boundary", boundary_id), render).response(request)
+    return respond(request, ctx, ("boundary", boundary_id), partial(boundary_collection, boundary_id=boundary_id))
 
 
 @routes.get("/tiles", **READ)

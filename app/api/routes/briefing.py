@@ -1,11 +1,12 @@
 """The printed briefing."""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import Query, Request, Response
 from fastapi.responses import HTMLResponse
 
-from app.api.caching import Rendered
+from app.api.rendering import respond
 from app.api.routes.hotspots import PENDING
 from app.api.routes.jobs import accepted
 from app.api.routing import READ, Ctx, RegionId, router
@@ -45,7 +46,4 @@ def get_briefing(
     if isinstance(forecast, Job):
         return accepted(forecast)
     key = "briefing", forecast.id, forecast.end <= ctx.now(), cut
-    rendered = request.app.state.rendered.get(
-        key, lambda: Rendered.of(hotspot_document(ctx, forecast, cut), "text/html")
-    )
-    return rendered.response(request)
+    return respond(request, ctx, key, partial(hotspot_document, forecast=forecast, cut=cut), "text/html")

@@ -1,11 +1,12 @@
 """Routes for density contours of past events and of forecasts."""
 
+from functools import partial
 from typing import Annotated
 
-import orjson
 from fastapi import Depends, Query, Request, Response
 
-from app.api.caching import GeoJSONResponse, Rendered
+from app.api.caching import GeoJSONResponse
+from app.api.rendering import respond
 from app.api.routing import READ, Caller, Ctx, RegionId, router
 from app.api.schemas import DensityMap, ForecastDensityMap
 from app.services.forecasts.on_demand import get_forecast
@@ -59,8 +60,8 @@ def get_density(
     include_officer_initiated: bool = False,
 ) -> Response:
     """Returns the density of past events as contour bands. For a `read` key, privacy floors hide single events."""
-    drawn = event_density(
-        ctx,
+    content = partial(
+        event_density,
         region_id=region,
         drawing=drawing,
         limits=limits,
@@ -70,7 +71,7 @@ def get_density(
         shift=shift,
         officer_initiated=include_officer_initiated,
     )
-    return Rendered.of(orjson.dumps(drawn)).response(request)
+    return respond(request, ctx, None, content)
 
 
 @routes.get(
@@ -81,8 +82,5 @@ def get_forecast_density(
 ) -> Response:
     """Returns the density of a forecast's expected events as contour bands."""
     forecast = get_forecast(ctx, region_id=region, forecast_id=forecast_id)
-
-    def render() -> Rendered:
-        return Rendered.of(orjson.dumps(forecast_density(ctx, forecast, drawing, limits)))
-
-    return request.app.state.rendered.get((forecast.id, drawing, limits), render).response(request)
+    content = partial(forecast_density, forecast=forecast, drawing=drawing, limits=limits)
+    return respond(request, ctx, (forecast.id, drawing, limits), content)

@@ -1,10 +1,11 @@
 """A forecast's whole grid, as a file for a desktop GIS."""
 
+from functools import partial
 from typing import Annotated, Any, Literal
 
 from fastapi import Query, Request, Response
 
-from app.api.caching import Rendered
+from app.api.rendering import respond
 from app.api.routes.hotspots import PENDING, CoverageQuery, SubjectQuery
 from app.api.routes.jobs import accepted
 from app.api.routing import READ, Ctx, RegionId, router
@@ -68,8 +69,7 @@ def export_forecast_grid(
 def _respond(
     request: Request, ctx: Context, forecast: Forecast, cut: HotspotSelection, f: GridFormat, crs: str
 ) -> Response:
-    def render() -> Rendered:
-        return Rendered.of(grid_file(ctx, forecast, cut, f, parse_crs_code(crs)), _MEDIA_TYPES[f])
-
-    rendered = request.app.state.rendered.get((forecast.id, cut, f, crs), render)
-    return rendered.response(request, file_stem(forecast) + SUFFIXES[f])
+    content = partial(grid_file, forecast=forecast, cut=cut, file_format=f, crs=parse_crs_code(crs))
+    return respond(
+        request, ctx, (forecast.id, cut, f, crs), content, _MEDIA_TYPES[f], file_stem(forecast) + SUFFIXES[f]
+    )

@@ -1,11 +1,14 @@
 """Hotspots: of the newest forecast, or of any in the history."""
 
+from collections.abc import Hashable
+from functools import partial
 from typing import Annotated, Any, Literal
 
-import orjson
 from fastapi import Depends, Query, Request, Response
 
-from app.api.caching import GeoJSONResponse, Rendered
+from app.api.caching import GeoJSONResponse
+from app.api.polling import Reusable
+from app.api.rendering import respond
 from app.api.routes.jobs import JobView, accepted
 from app.api.routing import POLLED, READ, Ctx, RegionId, router
 from app.api.schemas import Hotspots
@@ -13,10 +16,10 @@ from app.forecasting.fitted import Layout
 from app.forecasting.horizon import DEFAULT_HORIZON
 from app.services.context import Context
 from app.services.forecasts.on_demand import get_forecast
-from app.services.forecasts.serving import current_forecast, with_exclusions, with_own_streets
+from app.services.forecasts.serving import current_forecast, served_until, with_exclusions, with_own_streets
 from app.services.forecasts.spec import ForecastSpec
-from app.services.maps.exports import file_stem, hotspot_csv
-from app.services.maps.hotspots import MAX_PER_DISTRICT, HotspotSelection, hotspot_collection
+from app.services.maps.exports import file_stem, table_csv
+from app.services.maps.hotspots import MAX_PER_DISTRICT, HotspotSelection, hotspot_collection, hotspot_table, is_large
 from app.spatial.units import DEFAULT_COVERAGE
 from app.store.forecasts import Forecast
 from app.store.jobs import Job
@@ -82,10 +85,13 @@ def get_hotspots(
     request: Request, ctx: Ctx, region: RegionId, subject: SubjectQuery, cut: CutQuery, f: Format = "geojson"
 ) -> Response:
     """The newest forecast. A crime type and horizon that have none yet get a schedule."""
+    now = ctx.now()
     current = current_forecast(ctx, region_id=region, subject=subject, layout=cut.layout)
     if isinstance(current, Job):
         return accepted(current)
-    return _respond(request, ctx, current, with_exclusions(ctx, region_id=region, cut=cut), f)
+    cut = with_exclusions(ctx, region_id=region, cut=cut)
+    request.state.reusable = Reusable(now, served_until(ctx, subject, current, now), *_names(ctx, current, cut, f))
+    return _respond(request, ctx, current, cut, f)
 
 
 @routes.get("/forecasts/{forecast_id}/hotspots", responses=_ANSWERS, **_AS_HOTSPOTS, **READ)
@@ -98,9 +104,17 @@ def get_forecast_hotspots(
 
 
 def _respond(request: Request, ctx: Context, forecast: Forecast, cut: HotspotSelection, f: str) -> Response:
-    def render() -> Rendered:
-        collection = hotspot_collection(ctx, forecast, cut)
-        return Rendered.of(hotspot_csv(collection), _CSV) if f == "csv" else Rendered.of(orjson.dumps(collection))
+    key, file_name = _names(ctx, forecast, cut, f)
+    if f == "csv":
+        return respond(request, ctx, key, partial(_as_csv, forecast=forecast, cut=cut), _CSV, file_name)
+    content = partial(hotspot_collection, forecast=forecast, cut=cut)
+    return respond(request, ctx, key, content, large=partial(is_large, ctx, forecast, cut))
 
-    rendered = request.app.state.rendered.get((forecast.id, forecast.stale, ctx.reader, cut, f), render)
-    return rendered.response(request, f"{file_stem(forecast)}.csv" if f == "csv" else None)
+
+def _names(ctx: Context, forecast: Forecast, cut: HotspotSelection, f: str) -> tuple[Hashable, str | None]:
+    """An answer's key in the cache, and its file name."""
+    return (forecast.id, forecast.stale, ctx.reader, cut, f), f"{file_stem(forecast)}.csv" if f == "csv" else None
+
+
+def _as_csv(ctx: Context, forecast: Forecast, cut: HotspotSelection) -> bytes:
+    return table_csv(hotspot_table(ctx, forecast, cut))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, Literal
 from urllib.parse import urlencode
 
@@ -11,15 +12,17 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import AwareDatetime, BaseModel, Field
 
 from app.api import openapi_30
-from app.api.caching import GEOJSON, GeoJSONResponse, Rendered
+from app.api.caching import GEOJSON, GeoJSONResponse
 from app.api.ogc_filters import parse_bbox, parse_interval
 from app.api.problems import as_problem, problem
+from app.api.rendering import Content, respond
 from app.api.routes.hotspots import CoverageQuery, PerDistrict
 from app.api.routing import PUBLIC, READ, Caller, Ctx, GuardedRoute, router
 from app.api.schemas import Hotspot
 from app.errors import InvalidInput, NotFound, quoted
 from app.forecasting.fitted import Layout
-from app.services.maps.hotspots import HotspotSelection
+from app.services.context import Context
+from app.services.maps.hotspots import HotspotSelection, is_large
 from app.services.maps.layers import MapLayer, get_layer, layer_features, list_layers
 from app.spatial.units import DEFAULT_COVERAGE
 
@@ -172,23 +175,31 @@ def ogc_items(
     """The hotspots, best first. There are none until the schedule's first forecast is made."""
     since, until = (None, None) if datetime is None else parse_interval(datetime, layer.region.zone)
     touching = None if bbox is None else parse_bbox(bbox)
-    matched = layer_features(ctx, layer, visit.cut, touching=touching, since=since, until=until)
-    limit = min(limit, MAX_LIMIT)
-    features = matched[offset : offset + limit]
-    pages = {"self": offset} | ({"next": offset + limit} if offset + limit < len(matched) else {})
-    path = f"/ogc/collections/{layer.id}/items"
-    page = {
+    limit, path = min(limit, MAX_LIMIT), f"/ogc/collections/{layer.id}/items"
+    links = [
+        visit.link(rel, path, GEOJSON, limit=limit, offset=first, bbox=bbox, datetime=datetime)
+        for rel, first in (("self", offset), ("next", offset + limit))
+    ]
+    matching = partial(layer_features, layer=layer, cut=visit.cut, touching=touching, since=since, until=until)
+    content = partial(_page, matching, slice(offset, offset + limit), links)
+    return respond(visit.request, ctx, None, content, large=partial(_is_large, ctx, layer, visit.cut))
+
+
+def _page(matching: Content, wanted: slice, links: list[dict[str, str]], ctx: Context) -> dict[str, Any]:
+    """`links` are to this page and to the next."""
+    matched = matching(ctx)
+    return {
         "type": "FeatureCollection",
         "timeStamp": ctx.now().replace(microsecond=0),
         "numberMatched": len(matched),
-        "numberReturned": len(features),
-        "features": features,
-        "links": [
-            visit.link(rel, path, GEOJSON, limit=limit, offset=first, bbox=bbox, datetime=datetime)
-            for rel, first in pages.items()
-        ],
+        "numberReturned": len(matched[wanted]),
+        "features": matched[wanted],
+        "links": links if wanted.stop < len(matched) else links[:1],
     }
-    return Rendered.of(orjson.dumps(page)).response(visit.request)
+
+
+def _is_large(ctx: Context, layer: MapLayer, cut: HotspotSelection) -> bool:
+    return layer.forecast is not None and is_large(ctx, layer.forecast, cut)
 
 
 @routes.get(
@@ -197,10 +208,17 @@ def ogc_items(
 def ogc_item(ctx: Ctx, layer: NamedLayer, visit: Visit, feature_id: Annotated[str, Path(examples=["1"])]) -> Any:
     """A hotspot's id is its rank."""
     path = f"/ogc/collections/{layer.id}"
-    for feature in layer_features(ctx, layer, visit.cut):
+    links = [visit.link("self", f"{path}/items/{feature_id}", GEOJSON), visit.link("collection", path)]
+    content = partial(_feature, layer, visit.cut, feature_id, links)
+    return respond(visit.request, ctx, None, content, large=partial(_is_large, ctx, layer, visit.cut))
+
+
+def _feature(
+    layer: MapLayer, cut: HotspotSelection, feature_id: str, links: list[dict[str, str]], ctx: Context
+) -> dict[str, Any]:
+    for feature in layer_features(ctx, layer, cut):
         if str(feature["id"]) == feature_id:
-            links = [visit.link("self", f"{path}/items/{feature_id}", GEOJSON), visit.link("collection", path)]
-            return GeoJSONResponse(feature | {"links": links})
+            return feature | {"links": links}
     raise NotFound(f"The collection has no feature {quoted(feature_id)}.")
 
 

@@ -1,12 +1,13 @@
 """A region's streets."""
 
+from functools import partial
 from typing import Annotated, Any, Literal
 
-import orjson
 from fastapi import Path, Query, Request, Response
 
-from app.api.caching import GEOJSON, GeoJSONResponse, Rendered
+from app.api.caching import GEOJSON, GeoJSONResponse
 from app.api.file_body import FILE_BODY, UploadedFile
+from app.api.rendering import respond
 from app.api.routing import ADMIN, READ, Ctx, RegionId, needs, router
 from app.services.maps.basemap import segment_collection, street_tile
 from app.services.regions import streets
@@ -15,12 +16,14 @@ from app.services.regions.streets import StreetSummary
 
 routes = router("streets")
 
+_SMALL_TILES = 13  # from this level on, a tile holds few streets
 TileNumber = Annotated[int, Path(ge=0)]
 _AS_GEOJSON: dict[int | str, Any] = {200: {"content": {GEOJSON: {"schema": {"type": "object"}}}}}
 
 
 @routes.put("/streets", **needs("admin", requestBody=FILE_BODY, **{"x-body-limit": "max_upload_bytes"}))
-def put_streets(
+async def put_streets(
+    request: Request,
     ctx: Ctx,
     region: RegionId,
     source: UploadedFile,
@@ -29,7 +32,8 @@ def put_streets(
     layer: Annotated[str | None, Query(description="If the file has several.")] = None,
 ) -> StreetSummary:
     """Add or replace the streets, from centre lines in any vector format or from an OpenStreetMap extract."""
-    return streets.put_streets(ctx, region_id=region, source=source, name_field=name_field, crs=crs, layer=layer)
+    load = partial(streets.put_streets, region_id=region, source=source, name_field=name_field, crs=crs, layer=layer)
+    return await request.app.state.pool.run(request, ctx, load)
 
 
 @routes.get("/streets", response_model=StreetSummary, responses=_AS_GEOJSON, **READ)
@@ -39,8 +43,7 @@ def get_streets(request: Request, ctx: Ctx, region: RegionId, f: Literal["json",
     if f == "json":
         return summary
     ids = summary.id, get_region(ctx, region_id=region).boundary_id
-    rendered = request.app.state.rendered.get(ids, lambda: Rendered.of(orjson.dumps(segment_collection(ctx, *ids))))
-    return rendered.response(request)
+    return respond(request, ctx, ids, partial(segment_collection, streets_id=ids[0], boundary_id=ids[1]))
 
 
 @routes.delete("/streets", status_code=204, **ADMIN)
@@ -54,6 +57,6 @@ def get_street_tile(
     request: Request, ctx: Ctx, region: RegionId, z: Annotated[int, Path(ge=0, le=20)], x: TileNumber, y: TileNumber
 ) -> Response:
     """The streets in one tile of a web map, for drawing. Below level 11 there are only main streets and motorways."""
-    tile = streets.describe_streets(ctx, region_id=region).id, get_region(ctx, region_id=region).boundary_id, z, x, y
-    rendered = request.app.state.rendered.get(tile, lambda: Rendered.of(orjson.dumps(street_tile(ctx, *tile))))
-    return rendered.response(request)
+    ids = streets.describe_streets(ctx, region_id=region).id, get_region(ctx, region_id=region).boundary_id
+    content = partial(street_tile, streets_id=ids[0], boundary_id=ids[1], z=z, x=x, y=y)
+    return respond(request, ctx, (*ids, z, x, y), content, large=lambda: z < _SMALL_TILES)

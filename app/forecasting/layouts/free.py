@@ -12,14 +12,15 @@ from app.forecasting.layouts.parts import MAX_STEPS as MAX_STEPS
 from app.forecasting.layouts.parts import steps_for as steps_for
 from app.forecasting.layouts.ranking import Ranking
 from app.forecasting.models.base import Prediction
-from app.spatial.arrays import Floats, Ints, Mask
-from app.spatial.grid import SLIVER_M2, Grid, clipped
+from app.spatial.arrays import Floats, Ints, Mask, stable_order
+from app.spatial.grid import SLIVER_M2, Grid
 from app.spatial.units import Cell, Coverage
 
 MAX_SHARE = 0.25  # of the region; greedy placement runs out of room a little above half
 # The standard deviation of a geocoder's error along each axis. Without this blur, boxes gain on paper by running their
 # edges through geocoded points.
 GEOCODING_ERROR_M = 20.0
+_DROPPED_BITS = 20  # of a float's 52, which leaves nine digits
 _TIE_BREAK = 1e-6  # of the highest expected count: enough to order equal boxes, and no others
 
 
@@ -85,32 +86,36 @@ class Surface:
 def place_boxes(grid: Grid, surface: Surface, excluded: shapely.Geometry | None, area: float) -> Ranking:
     """Greedy placement: take the best box that overlaps no earlier one, until they cover `area` m2."""
     steps, lattice = surface.steps, grid.lattice
-    sums = surface.box_sums()
-    values, blocked, width = sums.ravel(), sums <= 0, sums.shape[1]
+    sums = np.ascontiguousarray(surface.box_sums())
+    # Positive floats sort as their bits do. Without the last bits, which are rounding errors, equal boxes tie.
+    levels = sums.view(np.int64).ravel() >> _DROPPED_BITS
+    blocked, width = sums <= 0, sums.shape[1]
+    candidates = np.flatnonzero(~blocked)
+    candidates = candidates[stable_order(-levels[candidates])]
     taken: list[Ints] = [np.empty(0, np.int64)]
     areas: list[Floats] = [np.empty(0)]
     covered = 0.0
-    while covered <= area and len(open_ := np.flatnonzero(~blocked)):
-        # Sort only as many of the best open positions as may be needed. One box blocks about 4 steps^2 of them.
+    while covered <= area and len(candidates):
+        # Try only as many of the best positions as may be needed. One box blocks about 4 steps^2 of them.
         wanted = int(((area - covered) / lattice.cell.area + 10) * 2 * steps**2)
-        if wanted < len(open_):
-            open_ = open_[np.argpartition(-values[open_], wanted)[:wanted]]
-        batch = open_[np.lexsort((open_, -values[open_]))]
-        v, u = np.divmod(batch, width)
-        barred = lattice.overlapping(u / steps, v / steps, excluded)
-        blocked.ravel()[batch[barred]] = True
-        chosen = _greedy(batch[~barred], blocked, steps)
+        batch, candidates = candidates[:wanted], candidates[wanted:]
+        if excluded is not None:
+            v, u = np.divmod(batch, width)
+            batch = batch[~lattice.overlapping(u / steps, v / steps, excluded)]
+        chosen = _greedy(batch, blocked, steps)
         v, u = np.divmod(chosen, width)
-        inside = shapely.area(clipped(lattice.boxes(u / steps, v / steps), grid.boundary))
+        inside = grid.areas_of_boxes(u / steps, v / steps)
         taken.append(chosen[inside > SLIVER_M2])
         areas.append(inside[inside > SLIVER_M2])
         covered += inside.sum()
+        candidates = candidates[~blocked.ravel()[candidates]]
 
     inside = np.concatenate(areas)
     count = int(np.searchsorted(np.cumsum(inside), area * (1 + 1e-9), side="right"))
     chosen = np.concatenate(taken)[:count]
     v, u = np.divmod(chosen, width)
-    return Ranking(u / steps, v / steps, inside[:count], values[chosen], count, surface.properties(v, u))
+    expected = (levels[chosen] << _DROPPED_BITS).view(np.float64)
+    return Ranking(u / steps, v / steps, inside[:count], expected, count, surface.properties(v, u))
 
 
 def _greedy(candidates: Ints, blocked: Mask, steps: int) -> Ints:

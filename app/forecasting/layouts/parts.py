@@ -24,7 +24,7 @@ def sum_by_part(lattice: Lattice, cell: Ints, part: NDArray[np.int32], weights: 
     `cell` is each event's flat index on the lattice, or -1 off it.
     """
     steps, (rows, columns) = steps_for(lattice), lattice.shape
-    hidden = part == ANYWHERE
-    even = np.bincount(cell[hidden] + 1, weights[hidden], lattice.size + 1)[1:] / steps**2
-    placed = np.bincount(part[~hidden], weights[~hidden], lattice.size * steps**2)
+    parts = lattice.size * steps**2
+    sums = np.bincount(np.where(part == ANYWHERE, parts + 1 + cell, part), weights, parts + 1 + lattice.size)
+    placed, even = sums[:parts], sums[parts + 1 :] / steps**2
     return (placed.reshape(rows, steps, columns, steps) + even.reshape(rows, 1, columns, 1)).reshape(rows * steps, -1)

@@ -9,8 +9,10 @@ turn a product with the (periods x cells, 2d) block into products with two small
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.spatial.arrays import Floats
 
@@ -83,24 +85,25 @@ class FactoredDesign:
 class DenseDesign:
     """An ordinary design matrix. Coefficients are ordered: intercept, then one for each column."""
 
-    columns: Floats  # (columns, rows)
+    columns: NDArray[np.floating[Any]]  # (columns, rows); products are taken in its precision
 
     @property
     def size(self) -> int:
         return 1 + len(self.columns)
 
     def times_vector(self, coefficients: Floats) -> Floats:
-        return coefficients[0] + coefficients[1:] @ self.columns
+        return coefficients[0] + coefficients[1:].astype(self.columns.dtype) @ self.columns
 
     def transposed_times(self, values: Floats) -> Floats:
-        return np.concatenate([[values.sum()], self.columns @ values])
+        return np.concatenate([[values.sum()], self.columns @ values.astype(self.columns.dtype)])
 
     def approximate_gram(self, weights: Floats) -> Floats:
         """X' diag(weights) X, exactly. It works in chunks that fit the processor's cache."""
         gram = np.zeros((self.size, self.size))
         gram[0] = gram[:, 0] = self.transposed_times(weights)
+        roots = np.sqrt(weights).astype(self.columns.dtype)
         for first in range(0, len(weights), 4096):
-            scaled = self.columns[:, first : first + 4096] * np.sqrt(weights[first : first + 4096])
+            scaled = self.columns[:, first : first + 4096] * roots[first : first + 4096]
             gram[1:, 1:] += scaled @ scaled.T
         return gram
 

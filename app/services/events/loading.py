@@ -1,65 +1,66 @@
 """A region's stored events, as the arrays that models and analyses take."""
 
-from dataclasses import replace
-from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import shapely
 
 from app.forecasting import clock
-from app.forecasting.events import DATE, MONTH, TIME, Events
+from app.forecasting.events import Events
 from app.services.context import Context
+from app.services.events.blocks import COLUMNS, Block, current_versions, load_blocks
 from app.services.regions.exclusions import excluded_ground
 from app.services.regions.regions import get_territory
-from app.spatial.territory import Territory
-from app.spatial.units import BBox
-from app.store import events
+from app.spatial.arrays import Mask
+from app.store.event_blocks import number_of
 from app.store.events import EventFilter
 from app.store.regions import Region
 
-_PRECISIONS = {"time": TIME, "day": DATE, "month": MONTH}
-_TYPES = {"x": float, "y": float, "t": float, "until": float, "precision": np.int8, "kind": np.int32}
 
-
-def load_events(ctx: Context, region: Region, where: EventFilter) -> Events:
+def load_events(ctx: Context, region: Region, where: EventFilter, streets_id: str | None = None) -> Events:
     """Those that belong to today's boundary, in metres and model time, the same from either store.
 
-    One that is just outside it, as on a boundary street, is moved to the nearest point inside.
+    With `streets_id`, each has its site on that network.
     """
-    territory = get_territory(ctx, region.boundary_id)
-    codes: dict[str, int] = {}
-    parts: dict[str, list[Any]] = {name: [np.empty(0, dtype)] for name, dtype in _TYPES.items()}
-    with ctx.db.read() as connection:
-        for rows in events.scan(connection, region.id, replace(where, bbox=BBox(*territory.accepted_bounds))):
-            *numbers, precisions, types = zip(*rows, strict=True)
-            lon, lat, at, ends = (np.array(column, dtype=float) for column in numbers)
-            precision = np.array([_PRECISIONS[name] for name in precisions], np.int8)
-            kind = np.array([codes.setdefault(name, len(codes)) for name in types], np.int32)
-            t = clock.from_epoch(at, region.zone)
-            until, ranged, coarse = t.copy(), ~np.isnan(ends), precision != TIME
-            until[ranged] = np.maximum(t[ranged], clock.from_epoch(ends[ranged], region.zone))
-            until[coarse] = clock.period_end(until[coarse], precision[coarse] == MONTH)
-            x, y = territory.projection.to_metres(lon, lat)
-            inside = territory.contains(lon, lat)
-            if len(near := np.flatnonzero(~inside)[territory.accepts(lon[~inside], lat[~inside])]):
-                ways_in = shapely.shortest_line(shapely.points(x[near], y[near]), _interior(territory))
-                x[near], y[near] = shapely.get_coordinates(ways_in)[1::2].T
-                inside[near] = True
-            columns: tuple[Any, ...] = (x, y, t, until, precision, kind)
-            for name, column in zip(parts, columns, strict=True):
-                parts[name].append(column[inside])
+    first = number_of(where.since) if where.since else -np.inf
+    last = number_of(where.before) if where.before else np.inf
+    versions = {n: version for n, version in current_versions(ctx, region.id).items() if first <= n <= last}
+    names = ["x", "y", "t", "until", "precision", "kind", *(["site"] if streets_id else [])]
+    parts, kinds_of = {}, {}
+    for block in load_blocks(ctx, region, versions, streets_id):
+        if (wanted := _wanted(block, where, region)).any():
+            parts[block.number] = {name: block.columns[name][wanted] for name in names}
+            kinds_of[block.number] = block.kinds
 
-    joined: dict[str, Any] = {name: np.concatenate(parts.pop(name)) for name in _TYPES}
-    kinds = tuple(sorted(codes))  # the stores return rows in different orders
-    joined["kind"] = np.array([kinds.index(name) for name in codes], np.int32)[joined["kind"]]
-    return Events.of(**joined, kinds=kinds)
+    ordered = [(parts[number], kinds_of[number]) for number in sorted(parts)]
+    kinds = sorted({own[k] for part, own in ordered for k in np.flatnonzero(np.bincount(part["kind"]))})
+    positions = {name: position for position, name in enumerate(kinds)}
+    for part, own in ordered:
+        part["kind"] = np.array([positions.get(name, -1) for name in own], np.int32)[part["kind"]]
+    # Blocks are cut in UTC, so the hour that daylight saving repeats can be split between two.
+    overlap = any(before["t"][-1] >= after["t"][0] for (before, _), (after, _) in pairwise(ordered))
+    columns: dict[str, Any] = {  # a column at a time, which halves the peak memory
+        name: np.concatenate([np.empty(0, COLUMNS[name]), *(part.pop(name) for part, _ in ordered)]) for name in names
+    }
+    events = Events(**columns, kinds=tuple(kinds))
+    return events.in_order() if overlap else events
 
 
-@lru_cache(maxsize=4)
-def _interior(territory: Territory) -> shapely.Geometry:
-    """A little inside the outline, since a point on the outline itself can fall in a cell that the region lacks."""
-    return territory.shape.buffer(-0.25, join_style="mitre") or territory.shape
+def _wanted(block: Block, where: EventFilter, region: Region) -> Mask:
+    columns, wanted = block.columns, np.ones(len(block), bool)
+    if where.types is not None:
+        wanted &= np.array([name in where.types for name in block.kinds], bool)[columns["kind"]]
+    if where.since:
+        wanted &= columns["at"] >= where.since.timestamp()
+    if where.before:
+        wanted &= columns["at"] < where.before.timestamp()
+    if where.reaching:
+        wanted &= columns["until"] >= clock.from_instant(where.reaching, region.zone)
+    for flag in ("cancelled", "officer_initiated"):
+        if not getattr(where, flag):
+            wanted &= ~columns[flag]
+    return wanted
 
 
 def outside_exclusions(ctx: Context, region: Region, events: Events) -> tuple[Events, shapely.Geometry | None]:

@@ -1,13 +1,13 @@
 """Finding the forecast to serve for a request, or queueing the refit that will make it."""
 
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from app.errors import NotEnoughData
 from app.forecasting import clock
 from app.forecasting.rota import SHIFT
 from app.services.context import Context
-from app.services.forecasts.automatic import note_request
+from app.services.forecasts.automatic import VISIT, note_request
 from app.services.forecasts.on_demand import get_forecast
 from app.services.forecasts.schedules import get_schedule, refit_for_viewer, serving_schedule
 from app.services.forecasts.spec import ForecastSpec
@@ -17,7 +17,7 @@ from app.services.regions.exclusions import excluded_ground
 from app.services.regions.regions import require_region
 from app.services.regions.shifts import load_rota
 from app.services.regions.streets import current_streets_id, require_streets
-from app.store import forecasts, jobs, streets
+from app.store import forecasts, jobs, served_state, streets
 from app.store.forecasts import Forecast
 from app.store.jobs import UNFINISHED, Job
 from app.store.schedules import Schedule
@@ -47,6 +47,22 @@ def current_forecast(ctx: Context, *, region_id: str, subject: ForecastSpec, lay
     if forecast:
         return forecast
     raise NotEnoughData(f"There is no forecast. {job.error}", job=job.id)
+
+
+def served_fingerprint(ctx: Context, region_id: str) -> int:
+    """While this stays the same, so does the answer to a request for hotspots, up to the time `served_until` gives."""
+    with ctx.db.read() as connection:
+        return served_state.fingerprint(connection, region_id)
+
+
+def served_until(ctx: Context, subject: ForecastSpec, forecast: Forecast, asked_at: datetime) -> datetime:
+    """When the clock alone may change the answer that was asked for then, or the next visit must be recorded."""
+    moments = [asked_at + VISIT / 2, *([] if forecast.end <= asked_at else [forecast.end])]
+    if subject.horizon == SHIFT:
+        with ctx.db.read() as connection:
+            rota = load_rota(connection, require_region(connection, forecast.region_id), subject.shift)
+        moments.append(rota.next_changeover(asked_at))
+    return min(moments)
 
 
 def check_layout(ctx: Context, region_id: str, layout: str) -> None:

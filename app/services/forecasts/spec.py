@@ -1,6 +1,6 @@
 """What to forecast: the request, its check against the region, and loading the events for it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
@@ -114,10 +114,8 @@ def load_event_history(
     ctx: Context, target: ResolvedSpec, settings: ForecastSettings, before: datetime
 ) -> EventHistory:
     where = EventFilter(before=before, officer_initiated=settings.include_officer_initiated)
-    events, excluded = outside_exclusions(ctx, target.region, load_events(ctx, target.region, where))
+    events, excluded = outside_exclusions(ctx, target.region, load_events(ctx, target.region, where, target.streets_id))
     network = get_streets(ctx, target.streets_id, target.territory).network if target.streets_id else None
-    if network:
-        events = replace(events, site=network.sites(events.x, events.y))
     others = events[:0]
     if (members := target.crime_type.members) is not None:
         wanted = events.is_of(members)

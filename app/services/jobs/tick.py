@@ -3,6 +3,7 @@
 from app.services.context import Context
 from app.services.evaluation.replay import queue_due_replays
 from app.services.evaluation.scoring import queue_due_scoring
+from app.services.events.blocks import empty_changed_blocks
 from app.services.events.uploads import drop_spent_uploads
 from app.services.forecasts.schedules import queue_due_refits
 from app.services.jobs.execution import sweep_jobs
@@ -24,5 +25,6 @@ def tick(ctx: Context) -> None:
         for _ in range(min(count + 1, _MAX_WAKE_UPS)):  # one spare, in case a busy worker takes the first
             ctx.waker.wake(lane)
     apply_retention(ctx)
+    empty_changed_blocks(ctx)
     if ctx.settings.embedded and ctx.settings.broker_file.exists():
         wakeups.drop_delivered(ctx.settings.broker_file)

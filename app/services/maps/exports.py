@@ -1,6 +1,5 @@
 """Hotspots as CSV, and a forecast's whole grid as a GIS file."""
 
-import csv
 import io
 import tempfile
 import zipfile
@@ -16,9 +15,16 @@ from pyproj.exceptions import ProjError
 from app.csv_text import escape_formula
 from app.errors import InvalidInput
 from app.services.context import Context
-from app.services.maps.hotspots import HotspotSelection, box_shapes, choose_hotspots, load_ranking, streets_for
+from app.services.maps.hotspots import (
+    HotspotSelection,
+    HotspotTable,
+    box_shapes,
+    choose_hotspots,
+    load_ranking,
+    streets_for,
+)
 from app.services.regions.regions import get_territory
-from app.spatial.polygons import repaired
+from app.spatial.polygons import DECIMALS, repaired, rounded_multipolygons
 from app.spatial.units import METRES
 from app.store.forecasts import Forecast
 
@@ -29,34 +35,48 @@ MAX_EXPORTED_CELLS = 500_000
 _FIRST = ("rank", "cell_id", "expected_count", "probability", "area_m2", "district")
 _OF_FORECAST = ("crime_type", "horizon", "shift", "start", "end", "stale")
 # These come after `wkt`, so that a program which reads columns by position keeps working.
-_LAST = ("place", "events_4w", "events_52w", "busiest", "trend", "facts")
-_SOMETIMES_LAST = ("length_m", "district_rank")
+_LAST = ("place", "events_4w", "events_52w", "busiest", "trend", "facts", "length_m", "district_rank")
 
 
 def hotspot_csv(collection: dict[str, Any]) -> bytes:
-    """A row for each hotspot, with a point on it for clients that read only points, and its shape as WKT."""
-    features, forecast = collection["features"], collection["forecast"]
-    given = list(features[0]["properties"] if features else _FIRST)
-    last = [*_LAST, *(name for name in _SOMETIMES_LAST if name in given)]
-    first = [name for name in given if name not in (*_OF_FORECAST, *last)]
-    of_forecast = [
-        str(forecast[name]).lower() if name == "stale" else escape_formula(forecast[name]) for name in _OF_FORECAST
-    ]
+    """`table_csv`, for hotspots that are already GeoJSON."""
+    features = collection["features"]
+    names = features[0]["properties"] if features else _FIRST
+    columns = {name: [feature["properties"][name] for feature in features] for name in names}
     shapes = shapely.from_geojson([orjson.dumps(feature["geometry"]) for feature in features])
-    points = shapely.centroid(shapes)
-    astray = ~shapely.contains(shapes, points)
-    points[astray] = shapely.point_on_surface(shapes[astray])
-    lines = shapely.get_dimensions(shapes) == 1
-    points[lines] = shapely.line_interpolate_point(shapes[lines], 0.5, normalized=True)
-    centres = [[None, None] if x != x else [x, y] for x, y, _, _ in shapely.bounds(points).round(6).tolist()]
+    return table_csv(HotspotTable(collection["forecast"], columns, shapes))
 
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow([*first, "longitude", "latitude", *_OF_FORECAST, "wkt", *last])
-    for feature, centre, wkt in zip(features, centres, shapely.to_wkt(shapes, rounding_precision=-1), strict=True):
-        before, after = ([escape_formula(feature["properties"][name]) for name in names] for names in (first, last))
-        writer.writerow([*before, *centre, *of_forecast, wkt, *after])
-    return text.getvalue().encode()
+
+def table_csv(table: HotspotTable) -> bytes:
+    """A row for each hotspot, with a point on it for clients that read only points, and its shape as WKT."""
+    import polars as pl
+
+    if table.summary["layout"] == "streets":
+        lines = shapely.transform(table.shapes, lambda points: points.round(DECIMALS))
+        parts, owners = shapely.get_parts(lines, return_index=True)
+        shapes = shapely.multilinestrings(parts, indices=owners) if len(parts) else lines
+        points = shapely.line_interpolate_point(shapes, 0.5, normalized=True)
+    else:
+        shapes = rounded_multipolygons(table.shapes)
+        points = shapely.centroid(shapes)
+        astray = ~shapely.contains(shapes, points)
+        points[astray] = shapely.point_on_surface(shapes[astray])
+    longitude, latitude = shapely.bounds(points).reshape(-1, 4).round(6).T[:2]
+
+    first = {name: values for name, values in table.columns.items() if name not in (*_OF_FORECAST, *_LAST)}
+    columns = {
+        **first,
+        "longitude": pl.Series(longitude, nan_to_null=True),
+        "latitude": pl.Series(latitude, nan_to_null=True),
+        **{name: [table.summary[name]] * len(shapes) for name in _OF_FORECAST},
+        "wkt": shapely.to_wkt(shapes, rounding_precision=-1).tolist(),
+        **{name: table.columns[name] for name in _LAST if name in table.columns},
+    }
+    frame = pl.DataFrame([pl.Series(name, values) for name, values in columns.items()])
+    for name in frame.select(pl.col(pl.String)).columns:
+        if escaped := {text: safe for text in frame[name].unique() if (safe := escape_formula(text)) != text}:
+            frame = frame.with_columns(pl.col(name).replace(escaped))
+    return frame.write_csv(line_terminator="\r\n").encode()
 
 
 def file_stem(forecast: Forecast) -> str:

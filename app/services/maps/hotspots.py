@@ -29,6 +29,7 @@ from app.store.forecasts import Forecast, StoredRanking
 
 MAX_HOTSPOTS = 100_000
 MAX_PER_DISTRICT = 1000
+_LARGE = 800  # hotspots
 NO_STREETS = ""
 ON_EACH_FEATURE = ("start", "end", "stale")  # GIS clients drop the collection's `forecast` member
 
@@ -64,8 +65,31 @@ class HotspotSelection:
         return cls(amount, layout, district, box, per_district=per_district)
 
 
+@dataclass(frozen=True, eq=False)
+class HotspotTable:
+    """Hotspots by column, best first."""
+
+    summary: dict[str, Any]  # a description of the forecast
+    columns: dict[str, Any]
+    shapes: Geometries  # in degrees
+
+
 def hotspot_collection(ctx: Context, forecast: Forecast, cut: HotspotSelection) -> dict[str, Any]:
     """An RFC 7946 FeatureCollection, best first, with a description of the forecast as its `forecast` member."""
+    table = hotspot_table(ctx, forecast, cut)
+    geometries = (multilinestrings_geojson if cut.layout == "streets" else multipolygons_geojson)(table.shapes)
+    records = [dict(zip(table.columns, values, strict=True)) for values in zip(*table.columns.values(), strict=True)]
+    return {
+        "type": "FeatureCollection",
+        "forecast": table.summary,
+        "features": [
+            {"type": "Feature", "id": record["rank"], "geometry": geometry, "properties": record}
+            for record, geometry in zip(records, geometries, strict=True)
+        ],
+    }
+
+
+def hotspot_table(ctx: Context, forecast: Forecast, cut: HotspotSelection) -> HotspotTable:
     territory = get_territory(ctx, forecast.boundary_id)
     stored = load_ranking(ctx, forecast, cut.layout)
     streets = streets_for(ctx, forecast, cut)
@@ -77,22 +101,18 @@ def hotspot_collection(ctx: Context, forecast: Forecast, cut: HotspotSelection) 
     sizes = ranking.area[chosen]
     if streets and ranking.segments is not None:
         segments = streets.in_degrees[ranking.segments[chosen]]
-        ids, places, geometries = (
-            segments.ids.tolist(),
-            segments.places.tolist(),
-            multilinestrings_geojson(segments.lines),
-        )
+        ids, places, shapes = segments.ids.tolist(), segments.places.tolist(), segments.lines
         extents = {"area_m2": np.zeros(len(chosen)), "length_m": sizes}
     else:
         boxes = box_shapes(forecast, stored, territory, chosen)
-        ids, geometries = ranking.cell_ids(chosen), multipolygons_geojson(territory.projection.unproject(boxes))
+        ids, shapes = ranking.cell_ids(chosen), territory.projection.unproject(boxes)
         places, extents = streets.names.of_areas(boxes) if streets else [None] * len(chosen), {"area_m2": sizes}
     summary |= {name: round(float(values.sum()), 2) for name, values in extents.items()}
     if not len(chosen):
         one = "1segments" if cut.layout == "streets" else "1cells"
         summary["warnings"] = [*forecast.warnings, f"No ranked cell fits in this coverage. Ask for more, or for {one}."]
 
-    districts, expected = [*territory.district_shapes, None], ranking.expected[chosen]
+    districts, expected = np.array([*territory.district_shapes, None], dtype=object), ranking.expected[chosen]
     facts = describe_facts(stored.facts, chosen, private=ctx.reader)
     columns = {
         "rank": range(1, len(chosen) + 1),
@@ -100,7 +120,7 @@ def hotspot_collection(ctx: Context, forecast: Forecast, cut: HotspotSelection) 
         "expected_count": _significant(expected),
         "probability": _significant(-np.expm1(-expected)),
         **{name: values.round(2).tolist() for name, values in extents.items()},
-        "district": [districts[number] for number in stored.districts[chosen]],
+        "district": districts[stored.districts[chosen]].tolist(),
         **{name: _significant(values[chosen]) for name, values in ranking.columns.items()},
         **({"district_rank": ranks_in_groups(stored.districts[chosen]).tolist()} if cut.per_district else {}),
         "place": places,
@@ -108,15 +128,16 @@ def hotspot_collection(ctx: Context, forecast: Forecast, cut: HotspotSelection) 
         "facts": list(map(fact_sentence, *facts.values())),
         **{name: [summary[name]] * len(chosen) for name in ON_EACH_FEATURE},
     }
-    records = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
-    return {
-        "type": "FeatureCollection",
-        "forecast": summary,
-        "features": [
-            {"type": "Feature", "id": record["rank"], "geometry": geometry, "properties": record}
-            for record, geometry in zip(records, geometries, strict=True)
-        ],
-    }
+    return HotspotTable(summary, columns, shapes)
+
+
+def is_large(ctx: Context, forecast: Forecast, cut: HotspotSelection) -> bool:
+    """Whether writing out the selection may take more than a few hundredths of a second. It errs on the large side."""
+    territory, stored = get_territory(ctx, forecast.boundary_id), find_ranking(ctx, forecast, cut.layout)
+    if cut.per_district or stored is None:
+        return (cut.per_district or 0) * max(len(territory.districts), 1) > _LARGE
+    whole = territory.shape.area if stored.ranking.segments is None else stored.ranking.area.sum()
+    return len(stored.ranking.top(cut.coverage, whole, forecast.lattice.cell)) > _LARGE
 
 
 def streets_for(ctx: Context, forecast: Forecast, cut: HotspotSelection) -> Streets | None:

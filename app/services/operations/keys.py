@@ -56,6 +56,11 @@ def authenticate(ctx: Context, *, secret: str) -> Key:
     raise Unauthenticated("The key is unknown or revoked.")
 
 
+def live_key_ids(ctx: Context) -> set[str]:
+    with ctx.db.read() as connection:
+        return keys.live_ids(connection)
+
+
 def authorize(key: Key, *, scope: Scope | None, region_id: str | None) -> None:
     """Raise Forbidden unless the key has the scope and region. `admin` has every scope, and None skips a check."""
     if scope and key.scope not in (scope, "admin"):

@@ -56,8 +56,17 @@ class StreetOverlay:
 
     def count(self, sites: NDArray[np.int32], weights: Floats) -> Floats:
         """The weights of events at these sites, summed for each segment."""
-        return self._to_segments @ np.bincount(sites + 1, weights, self._to_segments.shape[1] + 1)[1:]
+        shares = self._shares
+        if len(sites) > len(self.network) // 4:
+            return shares.T @ np.bincount(sites + 1, weights, shares.shape[0])
+        # A week's events touch few rows of the matrix, so only those are read.
+        first, sizes = shares.indptr[sites + 1], shares.indptr[sites + 2] - shares.indptr[sites + 1]
+        entries = np.repeat(first - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
+        amounts = shares.data[entries] * np.repeat(weights, sizes)
+        return np.bincount(shares.indices[entries], amounts, len(self.network)).astype(float, copy=False)
 
     @cached_property
-    def _to_segments(self) -> sparse.csr_array:
-        return sparse.csr_array(sparse.vstack([self.network.shares, self.from_cells]).T)
+    def _shares(self) -> sparse.csr_array:
+        """A (1 + sites, segments) matrix. Its first row, which is empty, is for NO_SITE."""
+        nowhere = sparse.csr_array((1, len(self.network)))
+        return sparse.csr_array(sparse.vstack([nowhere, self.network.shares, self.from_cells]))

@@ -9,7 +9,7 @@ import numpy as np
 
 from app.forecasting.clock import WEEK
 from app.forecasting.models.kde_rff.features import CellFeatures, RollingFeatures, TrainingRows
-from app.forecasting.models.kde_rff.smoothing import Smoothing
+from app.forecasting.models.kde_rff.smoothing import Maps, Smoothing
 from app.forecasting.models.kde_rff.streams import DECAY_TIMES, Component
 from app.forecasting.regression.design import DenseDesign
 from app.forecasting.regression.fourier import FourierFeatures
@@ -68,7 +68,7 @@ class Correction:
     def _base(self, features: CellFeatures, rows: slice) -> Floats:
         return (self.mixture.astype(np.float32) @ features.maps[:, rows]).astype(float) + 1e-12
 
-    def _columns(self, features: CellFeatures, rows: slice) -> Floats:
+    def _columns(self, features: CellFeatures, rows: slice) -> Maps:
         """The design, shape (terms, rows). The lags come first and the covariates next, which the model's `details`
         rely on.
         """
@@ -87,7 +87,7 @@ class Correction:
                 *(np.maximum(level, knot) for knot in _KNOTS),
                 self.fourier.single(x[cells], y[cells], -WEEK * features.age[rows].astype(float)),
             ],
-            dtype=np.float64,
+            dtype=np.float32,
         )
 
 

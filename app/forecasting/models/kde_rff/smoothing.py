@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from app.spatial.arrays import Floats
+from app.spatial.arrays import Floats, Ints
 from app.spatial.grid import Grid
 
 if TYPE_CHECKING:
@@ -55,32 +55,37 @@ class Smoother:
         return np.ones(len(self.grid), np.float32)
 
     def smooth(self, events: "WeightedEvents", weights: Floats, scale: Scale) -> Maps:
-        return self.spread(events.u, events.v, weights, scale)
+        """Models see each event at the centre of its cell, so none needs to be shared between cells."""
+        return self._from_cells(events.v.astype(np.intp), events.u.astype(np.intp), weights, scale)
 
     def spread(self, u: Floats, v: Floats, weights: Floats, scale: Scale) -> Maps:
-        """The weighted events at (u, v), smoothed at the scale; shape (cells,).
+        """The same for events at any positions (u, v), which are shared among four cells by linear binning."""
+        if scale == "cell":
+            return self._from_cells(v.astype(np.intp), u.astype(np.intp), weights, scale)
+        (row, up), (column, across) = _bracket(v, self.grid.lattice.rows), _bracket(u, self.grid.lattice.columns)
+        corners = np.broadcast_arrays(row[:, None], column, weights * up[:, None] * across)
+        return self._from_cells(corners[0].ravel(), corners[1].ravel(), corners[2].ravel(), scale)
+
+    def _from_cells(self, row: Ints, column: Ints, weights: Floats, scale: Scale) -> Maps:
+        """The map of weights in these cells of the lattice; shape (cells,).
 
         The Gaussian kernels peak at 1, so their sum can be read as a count of nearby events.
         """
         lattice = self.grid.lattice
         if scale == "cell":
-            index = v.astype(np.int64) * lattice.columns + u.astype(np.int64)
-            return np.bincount(index, weights, lattice.size)[self.grid.cells].astype(np.float32)
-
-        # Linear binning, on only the rows and columns that events touch: most weeks touch few.
-        (rows, row, above), (columns, column, right) = _bracket(v, lattice.rows), _bracket(u, lattice.columns)
-        index = row[:, None] * len(columns) + column[None]
-        mass = (weights * np.array([1 - above, above]))[:, None] * np.array([1 - right, right])[None]
-        binned = np.bincount(index.ravel(), mass.ravel(), len(rows) * len(columns)).astype(np.float32)
-        binned = binned.reshape(len(rows), len(columns))
-        if scale == "near":
-            raster = np.zeros(lattice.shape, np.float32)
-            raster[np.ix_(rows, columns)] = binned
-            raster = _shared_with_neighbours(_shared_with_neighbours(raster).T).T
-        else:
+            return self.grid.count_in(row * lattice.columns + column, weights).astype(np.float32)
+        if scale != "near" and len(row) < lattice.rows + lattice.columns:  # then a kernel for each event is less work
             across, along = self._kernels[scale]
-            raster = across[rows].T @ (binned @ along[columns])
-        return raster.ravel()[self.grid.cells] * self.inside
+            raster = across[row].T @ (weights.astype(np.float32)[:, None] * along[column])
+        else:
+            raster = np.bincount(row * lattice.columns + column, weights, lattice.size)
+            raster = raster.astype(np.float32).reshape(lattice.shape)
+            if scale == "near":
+                raster = _shared_with_neighbours(_shared_with_neighbours(raster).T).T
+            else:
+                across, along = self._kernels[scale]
+                raster = across @ raster @ along
+        return raster.ravel().take(self.grid.cells) * self.inside
 
     @cached_property
     def inside(self) -> Maps:
@@ -106,18 +111,14 @@ def _shared_with_neighbours(raster: Maps) -> Maps:
     return shared
 
 
-def _bracket(positions: Floats, size: int) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
-    """For linear binning along one axis: the rows in use, the two around each position, and the upper one's share."""
+def _bracket(positions: Floats, size: int) -> tuple[Ints, Floats]:
+    """For linear binning along one axis: the two rows around each position and their shares, shape (2, positions)."""
     centred = np.clip(positions - 0.5, 0, size - 1)
     lower = centred.astype(np.int64)
-    pair = np.array([lower, np.minimum(lower + 1, size - 1)])
-    used = np.zeros(size, bool)
-    used[pair] = True
-    return np.flatnonzero(used), (np.cumsum(used) - 1)[pair], centred - lower
+    return np.array([lower, np.minimum(lower + 1, size - 1)]), np.array([1 - (centred - lower), centred - lower])
 
 
 def _gaussian(size: int, sigma: float) -> Maps:
-    from scipy.linalg import toeplitz
-
     distance = np.arange(size) / sigma
-    return toeplitz(np.where(distance < 4, np.exp(-0.5 * np.minimum(distance, 4) ** 2), 0).astype(np.float32))
+    kernel = np.where(distance < 4, np.exp(-0.5 * np.minimum(distance, 4) ** 2), 0).astype(np.float32)
+    return kernel[np.abs(np.arange(size) - np.arange(size)[:, None])]

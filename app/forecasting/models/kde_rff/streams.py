@@ -14,7 +14,7 @@ from app.forecasting.models.base import ModelInput
 from app.forecasting.models.kde_rff.smoothing import Scale
 from app.forecasting.privacy import address_numbers
 from app.forecasting.shifts import Shift
-from app.spatial.arrays import Floats, Ints, Mask
+from app.spatial.arrays import Floats, Ints, Mask, stable_order
 
 MAX_EVENTS = 1_500_000  # the latest, of the type and of the others; older ones add nothing to so many
 MAX_OTHER_TYPES = 12  # so many of the commonest get their own stream; all are in the pooled stream
@@ -58,6 +58,8 @@ class WeightedEvents:
     site: NDArray[np.int32] | None = None
 
     def where(self, kept: Mask | Ints | slice) -> Self:
+        if isinstance(kept, np.ndarray) and kept.dtype == bool:
+            kept = slice(None) if kept.all() else np.flatnonzero(kept)
         part, site = (None if column is None else column[kept] for column in (self.part, self.site))
         return type(self)(self.u[kept], self.v[kept], self.age[kept], self.weight[kept], part, site)
 
@@ -66,12 +68,18 @@ class WeightedEvents:
 
     def aged(self, youngest: int, oldest: float = np.inf) -> Self:
         """The events whose age in weeks is from `youngest` to `oldest`, both included."""
-        first, last = np.searchsorted(self._ascending, [-int(min(oldest, 2**62)), 1 - youngest])
+        first, last = self._ascending.searchsorted((-int(min(oldest, 2**62)), 1 - youngest)).tolist()
         return self.where(slice(first, last))
 
     def faded(self, days: float, at_age: int = 0) -> Floats:
         """The weights after exponential decay with time constant `days`, as of `at_age` weeks before the start."""
-        return self.weight * np.exp(np.maximum((at_age - self.age) * (7 / days), -40))
+        return self.mixed({days: 1.0}, at_age)
+
+    def mixed(self, strengths: Mapping[float, float], at_age: int = 0) -> Floats:
+        """The sum of `faded` over several time constants, each multiplied by its strength."""
+        weeks = np.arange(self.age.max(initial=0) + 1) - at_age
+        decays = np.exp(np.clip(np.outer([-7 / days for days in strengths], weeks), -40, 40))
+        return self.weight * (list(strengths.values()) @ decays)[self.age]
 
     @cached_property
     def _ascending(self) -> Ints:
@@ -156,16 +164,16 @@ def _placed(problem: ModelInput, events: Events) -> tuple[Events, WeightedEvents
     """The events on the lattice, and a stream of them. An event's age counts from the end of its span, when it became
     known.
     """
-    events = events[-MAX_EVENTS:]
-    events = events[problem.grid.lattice.index(events.x, events.y) >= 0]
+    events, lattice = events[-MAX_EVENTS:], problem.grid.lattice
+    u, v = lattice.to_lattice(events.x, events.y)
     known = np.maximum(events.t, events.until - 1)
     age = np.maximum(np.ceil((problem.start - known) / WEEK) - 1, 0).astype(np.int64)
-    if (np.diff(age) > 0).any():
-        order = np.argsort(-age, kind="stable")
-        events, age = events[order], age[order]
-    return events, WeightedEvents(
-        *problem.grid.lattice.to_lattice(events.x, events.y), age, np.ones(len(age)), events.part, events.site
-    )
+    stream = WeightedEvents(u, v, age, np.ones(len(age)), events.part, events.site)
+    on_lattice = (u >= 0) & (u < lattice.columns) & (v >= 0) & (v < lattice.rows)
+    if on_lattice.all() and (np.diff(age) <= 0).all():
+        return events, stream
+    order = stable_order(-age)
+    return events[order[on_lattice[order]]], stream.where(order[on_lattice[order]])
 
 
 def _addresses(events: Events) -> Ints:
@@ -175,7 +183,7 @@ def _addresses(events: Events) -> Ints:
 def _earlier_at_address(events: Events, seconds: float) -> Floats:
     """How many events the same point had in the `seconds` before each."""
     address = _addresses(events)
-    order = np.argsort(address, kind="stable")
+    order = stable_order(address)
     # One sort key for address and time, with gaps so wide that looking back never reaches another address.
     number = np.cumsum(np.diff(address[order], prepend=0) != 0)
     key = np.maximum.accumulate(number * (np.ptp(events.t) + 2 * seconds) + events.t[order])
@@ -188,11 +196,10 @@ def _since_last_at_address(events: Events, by_kind: bool = False) -> Floats:
     """Seconds since the event before at the same point; infinite for the first."""
     address = _addresses(events)
     if by_kind:
-        address = address | (events.kind.astype(np.int64) % 2**15) << 48
-    order = np.argsort(address, kind="stable")
+        address = address * len(events.kinds) + events.kind
+    order = stable_order(address)
     gap = np.full(len(events), np.inf)
-    again = np.diff(address[order]) == 0
-    gap[order[1:][again]] = np.abs(np.diff(events.t[order]))[again]
+    gap[order[1:]] = np.where(np.diff(address[order]) == 0, np.abs(np.diff(events.t[order])), np.inf)
     return gap
 
 

@@ -27,7 +27,7 @@ def pattern_within_cells(
                 stream = source.stream
                 cells.append(stream.v.astype(int) * columns + stream.u.astype(int))
                 parts.append(np.full(len(stream.u), ANYWHERE, np.int32) if stream.part is None else stream.part)
-                masses.append(sum(strength[component] * stream.faded(component.days) for component in components))
+                masses.append(stream.mixed({component.days: strength[component] for component in components}))
         summed = sum_by_part(grid.lattice, np.concatenate(cells), np.concatenate(parts), np.concatenate(masses))
         fine[scale] = summed.astype(np.float32)
 
