@@ -6,20 +6,23 @@ stops the work.
 
 import logging
 import threading
+import time
 from contextlib import closing, suppress
+from functools import partial
 from typing import get_args
 
-from app.errors import NotFound
-from app.services.context import Context
+from app.errors import NotFound, Unavailable
+from app.services.child_process import ChildDied, ChildProcess
+from app.services.context import Context, Progress
 from app.services.jobs.broker import Lane
-from app.services.jobs.execution import abandon_job, claim_job, hand_back_job
+from app.services.jobs.execution import abandon_job, claim_job, execute_job, hand_back_job
 from app.services.jobs.leases import LeaseKeeper
 from app.services.jobs.queue import get_job
 from app.store.jobs import Job
-from worker.job_process import JobProcess
 
 LANES: tuple[str, ...] = get_args(Lane)
 _POLL_SECONDS = 0.25
+_PRELOAD = [__name__, "app.services.forecasts.schedules", "scipy.ndimage"]
 
 log = logging.getLogger(__name__)
 
@@ -38,13 +41,13 @@ class Runner:
             return
         try:
             # Consecutive jobs share a process, and so the grids and streets that it has loaded.
-            with closing(JobProcess(self._ctx.settings)) as process:
+            with closing(ChildProcess(self._ctx.settings, _PRELOAD)) as process:
                 while not self.stopping.is_set() and (job := claim_job(self._ctx, lane)):
                     self._supervise(job, process)
         finally:
             self._slots[lane].release()
 
-    def _supervise(self, job: Job, process: JobProcess) -> None:
+    def _supervise(self, job: Job, process: ChildProcess) -> None:
         ctx = self._ctx
         facts = {"job_id": job.id, "kind": job.kind, "region": job.region_id, "attempt": job.attempts}
         log.info("Job started", extra={"facts": facts})
@@ -58,17 +61,31 @@ class Runner:
             level = logging.ERROR if ended.status == "failed" else logging.INFO
             log.log(level, "Job stopped", extra={"facts": facts | {"status": ended.status, "error": ended.error}})
 
-    def _run(self, job: Job, process: JobProcess) -> str:
+    def _run(self, job: Job, process: ChildProcess) -> str:
         """Run the job, and return the failure reason to record if it did not finish."""
-        process.note_progress()
+        began, limit = time.monotonic(), self._ctx.settings.job_stall_seconds
         # Renewal begins before the process starts: on a busy machine, the fork server's imports can outlast a lease.
-        with LeaseKeeper(self._ctx, job, lambda: process.progressed_at) as lease:
-            process.begin(job)
-            while process.is_busy(_POLL_SECONDS):
-                if self.stopping.is_set() or lease.lost or lease.stalled:
+        with LeaseKeeper(self._ctx, job, lambda: max(began, process.progressed_at)) as lease:
+            process.begin(partial(_execute, job))
+            while not process.is_done(_POLL_SECONDS):
+                if lease.stalled:
                     process.close()
-                    limit = self._ctx.settings.job_stall_seconds
-                    if lease.stalled:
-                        return f"The job made no progress for {limit:g} seconds (BEATCAST_JOB_STALL_SECONDS)."
-                    break
-        return f"The job's process {'was killed, perhaps for lack of memory' if process.killed else 'ended early'}."
+                    return f"The job made no progress for {limit:g} seconds (BEATCAST_JOB_STALL_SECONDS)."
+                if self.stopping.is_set() or lease.lost:
+                    process.close()
+        try:
+            process.result()
+        except ChildDied as death:
+            return f"The job's process {death}."
+        except Unavailable:
+            return "The database was not available."
+        except Exception:
+            log.exception("Job %s could not be run", job.id)
+        return "The job's process ended early."
+
+
+def _execute(job: Job, ctx: Context, progress: Progress) -> None:
+    try:
+        execute_job(ctx, job, progress)
+    finally:
+        ctx.meter.flush()

@@ -2,13 +2,9 @@
 
 import asyncio
 import gc
-import multiprocessing
-import os
 from collections import defaultdict
-from collections.abc import Awaitable, Callable, Hashable, Mapping
-from concurrent.futures import Future
-from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
-from functools import cache, partial
+from collections.abc import Awaitable, Callable, Hashable
+from functools import partial
 from typing import Any, TypeVar
 
 import orjson
@@ -17,10 +13,10 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
 from app.api.caching import GEOJSON, Rendered
-from app.child_processes import become_child, process_context
 from app.errors import Unavailable
 from app.request_context import ORIGIN, with_origin
-from app.services.context import Context
+from app.services.child_process import ChildDied, ChildProcess, Work
+from app.services.context import Context, Progress
 from app.settings import Settings
 
 Result = TypeVar("Result")
@@ -28,6 +24,7 @@ Content = Callable[[Context], Any]  # gives bytes, or a value for JSON; it must 
 
 PROCESSES = 2
 _NICENESS = 10
+_PRELOAD = ["app.api.main"]
 GC_THRESHOLD = 50_000  # with the default, the lists of one GeoJSON answer set off several collections
 
 
@@ -40,43 +37,49 @@ class Deferred(Response):
 
 
 class RenderPool:
-    """Runs work in child processes between `start` and `close`, and otherwise in a thread of this process."""
+    """Runs work in child processes once it has been started, and until then in a thread of this process."""
 
     def __init__(self) -> None:
-        self._executor: ProcessPoolExecutor | None = None
+        self._children: list[ChildProcess] = []
+        self._idle: asyncio.LifoQueue[ChildProcess] = asyncio.LifoQueue()  # the second child starts only if needed
         self._turns: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     def start(self, settings: Settings) -> None:
-        context = process_context("app.api.main", "scipy.spatial")
-        self._executor = ProcessPoolExecutor(PROCESSES, context, _prepare_child, (settings,))
+        self._children = [ChildProcess(settings, _PRELOAD, _NICENESS) for _ in range(PROCESSES)]
+        for child in self._children:
+            self._idle.put_nowait(child)
 
     async def warm_up(self) -> None:
-        if self._executor:
-            await run_in_threadpool(self._executor.submit, int)
+        """Starts a child, so that the first request need not wait for its imports."""
+        if self._children:
+            await run_in_threadpool(self._children[-1].start)
 
     def close(self) -> None:
-        if self._executor:
-            self._executor.shutdown(wait=False, cancel_futures=True)
-            for child in multiprocessing.active_children():
-                child.kill()
+        for child in self._children:
+            child.close()
+        self._children = []
 
     async def run(self, request: Request, ctx: Context, work: Callable[[Context], Result]) -> Result:
         """Keys take turns, with one piece of work each, so that none can fill the queue."""
-        if self._executor is None:
+        if not self._children:
             return await run_in_threadpool(work, ctx)
         async with self._turns[request.state.key.id]:
             if request.method == "GET" and await request.is_disconnected():
                 raise ClientDisconnect
-            for _ in range(2):  # a child that was killed while idle breaks the pool too
-                executor = self._executor
-                try:
-                    task = partial(_run_in_child, work, ctx.reader, ORIGIN.get())
-                    submit: Callable[..., Future[Result]] = executor.submit  # it blocks while a child starts
-                    return await asyncio.wrap_future(await run_in_threadpool(submit, task))
-                except BrokenProcessPool:
-                    if self._executor is executor:
-                        self.start(ctx.settings)
-        raise Unavailable("The process that made this answer was killed, perhaps for lack of memory. Ask for less.")
+            return await self._in_child(partial(_run, work, ctx.reader, dict(ORIGIN.get())))
+
+    async def _in_child(self, work: Work) -> Any:
+        child = await self._idle.get()
+        try:
+            await run_in_threadpool(child.begin, work)
+            return await run_in_threadpool(child.result)
+        except ChildDied as death:
+            raise Unavailable(f"The process that was making this answer {death}.", cause=str(death)) from None
+        except asyncio.CancelledError:
+            child.close()  # or the next request would get this one's answer
+            raise
+        finally:
+            self._idle.put_nowait(child)
 
 
 def respond(
@@ -108,24 +111,9 @@ def _render(content: Content, media_type: str, ctx: Context) -> Rendered:
     return Rendered.of(made if isinstance(made, bytes) else orjson.dumps(made), media_type)
 
 
-_childs_settings: list[Settings] = []
-
-
-def _prepare_child(settings: Settings) -> None:
-    become_child(settings)
-    _childs_settings.append(settings)
+def _run(work: Callable[[Context], Result], reader: bool, origin: dict[str, str], ctx: Context, _: Progress) -> Result:
+    """Runs in the child, as the request's key."""
     gc.set_threshold(GC_THRESHOLD)
-    if hasattr(os, "nice"):
-        os.nice(_NICENESS)
-
-
-@cache
-def _childs_context() -> Context:
-    ctx = Context.open(*_childs_settings)
     ctx.db.set_timeout(ctx.settings.database_timeout_seconds)
-    return ctx
-
-
-def _run_in_child(work: Callable[[Context], Result], reader: bool, origin: Mapping[str, str]) -> Result:
     with with_origin(origin):
-        return work(_childs_context().for_reader if reader else _childs_context())
+        return work(ctx.for_reader if reader else ctx)

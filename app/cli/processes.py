@@ -27,9 +27,10 @@ def serve(
     shown = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(host, f"[{host}]" if ":" in host else host)
 
     def announce() -> None:
-        log.info("Serving on http://%s:%d", host, port)
-        if sys.stdout.isatty() or settings.log_format != "json":
-            print(f"The dashboard is at http://{shown}:{port}/", flush=True)
+        dashboard = f"The dashboard is at http://{shown}:{port}/"
+        log.info("Serving on http://%s:%d. %s", host, port, dashboard)
+        if sys.stdout.isatty():  # elsewhere, a plain line would break a stream of JSON logs
+            print(dashboard, flush=True)
 
     run_server(settings, host, port, workers, on_ready=announce)
 

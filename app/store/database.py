@@ -46,7 +46,7 @@ class Database:
         self.is_sqlite = url.get_backend_name() == "sqlite"
         self.file = Path(str(url.database)) if self.is_sqlite else None
         self._timeout = math.inf
-        self._stopping = False
+        self._stopping = self._behind_pooler = False
         self._untimed: set[object] = set()  # driver connections in a long write
         self._callers: set[object] = set()  # one token for each caller that holds or awaits a connection
         self._refusing_until = -math.inf
@@ -96,6 +96,8 @@ class Database:
         from app.store.postgres import NoAnswer
 
         self._check_breaker()
+        if self._behind_pooler:  # there, a statement needs the lock timeout that `write` sets
+            return 0
         failed = self._direct.dialect.loaded_dbapi.Error
         try:
             with closing(self._direct.raw_connection()) as pooled:
@@ -127,6 +129,10 @@ class Database:
         try:
             with self.engine.connect() as connection:
                 self._check_breaker()  # it may have opened during the wait for a connection
+                self._behind_pooler = getattr(connection.connection.driver_connection, "behind_pooler", False)
+                if write and self._behind_pooler and self._timeout < math.inf:
+                    # A pooler can lose the request to cancel, which would leave the statement waiting for its lock.
+                    connection.exec_driver_sql(f"SET LOCAL lock_timeout = {math.ceil(1000 * (self._timeout + 1))}")
                 if write and self.is_sqlite:
                     busy_ms = math.ceil(1000 * min(self._timeout_of(None), SQLITE_BUSY_SECONDS))
                     if connection.info.get("busy_ms") != busy_ms:  # `info` lasts as long as the driver's connection

@@ -50,6 +50,11 @@ class _TimedConnection(psycopg.Connection[Any]):
                 self.cancel_safe(timeout=_CANCEL_SECONDS)
             self.close()
             raise
+        except psycopg.InternalError as error:
+            if error.sqlstate:
+                raise
+            self.close()  # the replies are out of step, as when the server behind a pooler ends a session
+            raise psycopg.OperationalError(str(error)) from error
 
     def _timed(self, steps: Generator[Any, Any, Result]) -> Generator[Any, Any, Result]:
         """Wrap psycopg's I/O generator to raise NoAnswer after too long a silence.

@@ -180,6 +180,11 @@ def test_replacing_the_streets_leaves_past_forecasts_and_scores_whole(city, admi
     assert {cell["cell_id"] for cell in before[2]["cells"]} == {hotspot["cell_id"] for hotspot in properties(served)}
     assert "25%" in admin.get(f"{R}/scorecard?crime_type=burglary&layout=streets&coverage=0.5").json()["detail"]
 
+    asked = [
+        client("read").get(urls[2].replace("0.05", amount)).json() for amount in ("70segments", "71segments", "9km")
+    ]
+    assert [(card["coverage"], card["periods"]) for card in asked] == [("5%", [period])] * 3
+
     def replace_with(name):
         return admin.put(f"{R}/streets", content=streets(name)).json()["id"]
 

@@ -13,6 +13,7 @@ from tests.support.manual import DOCS, code_blocks
 FILES = {
     "incidents.csv.gz": "incidents.csv.gz",
     "neighborhoods.geojson": "neighborhoods.geojson",
+    "streets.zip": "streets.zip",
     "nightlights.tif": "viirs.tif",
 }
 # These are added after a command's own flags, which they override, to keep the tests quick.
@@ -41,7 +42,7 @@ def sf(beatcast, tmp_path_factory):
         shutil.copytree(loaded, home)
         return
     for command in commands_on("tutorial.md"):
-        if command[0] in ("region", "import") and "--dry-run" not in command:
+        if command[0] in ("region", "streets", "import") and "--dry-run" not in command:
             beatcast(*command)
     shutil.copytree(home, loaded)
 
@@ -79,7 +80,11 @@ def test_the_tutorial_shows_what_its_commands_print(beatcast):
 
 @pytest.mark.usefixtures("sf")
 @pytest.mark.parametrize(
-    "page", ["models", "model-card", "accuracy", "density", "cokriging", "indicators", "gis", "privacy"]
+    "page",
+    [
+        *("models", "model-card", "accuracy", "density", "cokriging", "indicators", "gis", "privacy"),
+        *("hotspots", "streets", "briefing"),
+    ],
 )
 def test_the_commands_on_a_page_run_after_the_tutorial(page, beatcast):
     commands = commands_on(f"{page}.md")
@@ -87,8 +92,19 @@ def test_the_commands_on_a_page_run_after_the_tutorial(page, beatcast):
     for command in commands:
         result = beatcast(*command, *LESS_WORK.get(command[0], "").split())
         if "-o" not in command:
-            assert result.out, command
+            assert result.out or result.err, command
         elif (output := Path(command[command.index("-o") + 1])).suffix == ".geojson":
             assert json.loads(output.read_text())["features"], command
         else:
             assert output.stat().st_size > 1000, command
+
+
+def test_the_readme_gets_from_three_files_to_a_briefing_in_four_commands(beatcast):
+    Path("incidents.csv.gz").rename("calls.csv")
+    Path("neighborhoods.geojson").rename("beats.geojson")
+    commands = commands_on("../README.md")[:4]
+    for command in commands:
+        beatcast(*command)
+    pages = Path(commands[-1][-1]).read_text()
+    assert (pages.count("<section"), pages.count("<li>")) == (37, 111)
+    assert " St &amp; " in pages

@@ -49,7 +49,7 @@ def test_pushed_events_change_the_hotspots_when_the_schedule_fires(stack):
 
 
 def test_the_demo_prints_a_url_and_a_curl_line_that_work(tmp_path):
-    with Stack(tmp_path) as stack:
+    with Stack(tmp_path, replay_windows=12) as stack:
         demo = stack.start("demo", "demo", "--port", stack.port)
         curl = wait_for(lambda: re.search(r"curl .*", stack.log("demo")), "the demo", 240)[0]
         assert "synthetic" in stack.log("demo")

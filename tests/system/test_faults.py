@@ -237,7 +237,7 @@ def test_two_beats_and_two_workers_refit_once_each_time_beside_a_long_tuning(sta
     wait_for(lambda: len(everything(admin, "forecasts", crime_type="all")) >= 5, "five refits")
     assert job_at(admin, tuning)["status"] == "running"
 
-    refits = [job for job in everything(admin, "jobs") if job["parameters"] == {"schedule": "often"}]
+    refits = [job for job in everything(admin, "jobs") if job["parameters"].get("schedule") == "often"]
     turns = [
         datetime.fromisoformat(job["created_at"]).timestamp() // 3 for job in refits[:-1]
     ]  # the first was the PUT's

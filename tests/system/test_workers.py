@@ -94,6 +94,7 @@ def test_large_answers_come_from_a_child_of_the_api_which_is_replaced_if_killed(
     assert admin.post(f"{R}/events", json=calls(600)).status_code == 200
     for process in stopped:
         process.kill()
+    wait_for(lambda: not any(map(psutil.pid_exists, (process.pid for process in stopped))), "the children to go")
     assert admin.get(f"{R}/density").content == before.content
     assert reader.get(f"{R}/density?bandwidth=20m").json()["field"] == "bandwidth"
     assert reader.get(f"{R}/hotspots?f=csv").text.startswith("rank,")

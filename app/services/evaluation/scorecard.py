@@ -22,7 +22,7 @@ from app.forecasting.rota import SHIFT
 from app.services.context import Context
 from app.services.forecasts.schedules import served_settings
 from app.services.forecasts.serving import check_layout
-from app.services.forecasts.spec import ForecastSpec, resolve_spec
+from app.services.forecasts.spec import ForecastSpec, ResolvedSpec, resolve_spec
 from app.services.maps.hotspots import find_ranking
 from app.services.regions.regions import get_territory
 from app.services.regions.streets import get_streets
@@ -31,8 +31,8 @@ from app.store import forecasts, scores
 from app.store.forecasts import Forecast
 
 MAX_LISTED_CELLS = 2000
-# Scores at N and N + 1 free boxes tell which box held an event, and that box overlaps only part of the event's cell.
-# So a read key gets free boxes' scores only as sums: at these shares of the region, in windows with enough events.
+# Scores at N and N + 1 free boxes or segments tell which one held an event, and that is only part of the event's cell.
+# So a read key gets those layouts' scores only as sums: at these shares of the region, in windows with enough events.
 READER_COVERAGES = (0.001, 0.0025, 0.005, 0.0075, 0.01, 0.015, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25)
 READER_EVENTS = 10
 
@@ -56,10 +56,10 @@ def scorecard(
     target, amount = resolve_spec(ctx, region_id, subject), Coverage.parse(coverage, of_streets=layout == "streets")
     if layout == "free":
         check_free_coverage(amount, target.territory.shape.area, Cell.parse(subject.settings.cell))
-    guarded, warnings = ctx.reader and layout == "free", []
-    if guarded and (nearest := _nearest_reader_coverage(amount, target.territory.shape.area, subject)) != amount:
+    guarded, warnings = ctx.reader and layout != "grid", []
+    if guarded and (nearest := _nearest_reader_coverage(ctx, amount, target, subject, layout)) != amount:
         amount, coverage = nearest, f"{100 * nearest.amount:g}%"
-        warnings.append(f"A read key gets free boxes' scores at set coverages only. These are at {coverage}.")
+        warnings.append(f"A read key gets this layout's scores at set coverages only. These are at {coverage}.")
     model, what = subject.settings.model, subject.model_dump(include={"crime_type", "horizon", "shift"})
     # A rota's forecasts are each of one of its shifts.
     same = {name: value for name, value in what.items() if value or subject.horizon != SHIFT}
@@ -70,7 +70,7 @@ def scorecard(
     periods = [_period(ctx, region_id, forecast.id, scored_at, amount, layout) for forecast, scored_at in found]
     if guarded and not all(shown := [period.model.events >= READER_EVENTS for period in periods]):
         found, periods = list(compress(found, shown)), list(compress(periods, shown))
-        warnings.append(f"A read key gets free boxes' scores only for windows with {READER_EVENTS} events or more.")
+        warnings.append(f"A read key gets this layout's scores only for windows with {READER_EVENTS} events or more.")
     if not all(comparable := [period.count_layout == layout for period in periods]):
         warnings.append("Older forecasts have counting on the grid only, so they are left out of the totals.")
     compared = list(compress((forecast for forecast, _ in found), comparable))
@@ -120,8 +120,14 @@ def scorecard(
     }
 
 
-def _nearest_reader_coverage(wanted: Coverage, whole: float, subject: ForecastSpec) -> Coverage:
-    share = wanted.area(whole, Cell.parse(subject.settings.cell)) / whole
+def _nearest_reader_coverage(
+    ctx: Context, wanted: Coverage, target: ResolvedSpec, subject: ForecastSpec, layout: Layout
+) -> Coverage:
+    whole, one = target.territory.shape.area, Cell.parse(subject.settings.cell)
+    if layout == "streets" and target.streets_id:
+        lengths = get_streets(ctx, target.streets_id, target.territory).network.lengths
+        whole, one = lengths.sum(), Cell(lengths.mean(), 1)
+    share = wanted.area(whole, one) / whole
     return Coverage(min(READER_COVERAGES, key=lambda allowed: abs(allowed - share)), "fraction")
 
 
