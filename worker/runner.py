@@ -22,7 +22,7 @@ from app.store.jobs import Job
 
 LANES: tuple[str, ...] = get_args(Lane)
 _POLL_SECONDS = 0.25
-_PRELOAD = [__name__, "app.services.forecasts.schedules", "scipy.ndimage"]
+_PRELOAD = [__name__, "app.services.forecasts.schedules", "scipy.spatial"]
 
 log = logging.getLogger(__name__)
 

@@ -36,7 +36,6 @@ def forecast(
     ] = None,
 ) -> None:
     """Fit a model and print its hotspots as GeoJSON, or write them in the format that -o names."""
-    from app.services.briefing.document import hotspot_document
     from app.services.forecasts.on_demand import ForecastRequest, make_forecast
     from app.services.forecasts.serving import check_layout
     from app.services.maps.exports import grid_file, hotspot_csv
@@ -63,6 +62,8 @@ def forecast(
         made = make_forecast(ctx, region_id=region, request=request, progress=progress)
         hotspots = hotspot_collection(ctx, made, cut)
         if suffix in (".html", ".htm"):
+            from app.services.briefing.document import hotspot_document
+
             content = hotspot_document(ctx, made, cut)
         elif suffix in (".gpkg", ".zip"):
             content = grid_file(

@@ -1,5 +1,6 @@
 """Events as NumPy columns, with positions in projected metres and times in model time (see clock.py)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ from app.spatial.arrays import Floats, Ints, Mask
 
 TIME, DATE, MONTH = 0, 1, 2  # precision codes
 ANYWHERE = -1  # the `part` of an event whose place within its cell is hidden
+_BATCH = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +76,10 @@ class Events:
             index = np.flatnonzero(index)  # positions are quicker than a mask to apply to each column
         columns: dict[str, Any] = {name: v[index] for name, v in vars(self).items() if isinstance(v, np.ndarray)}
         return replace(self, **columns)
+
+    def in_batches(self) -> Iterator[Self]:
+        """Consecutive slices, for work whose intermediate arrays would otherwise be large."""
+        return (self[first : first + _BATCH] for first in range(0, max(len(self), 1), _BATCH))
 
     def known_at(self, moment: float) -> Self:
         """The events that had ended by `moment`. One whose span is still open could not have been reported yet."""

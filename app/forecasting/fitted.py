@@ -64,6 +64,7 @@ class FittedForecast:
         if prediction.pattern:
             pattern = prediction.pattern(steps)
         else:  # the model predicts whole cells only, so past events give the pattern within each
-            events = problem.events
-            pattern = sum_by_part(grid.lattice, grid.lattice.index(events.x, events.y), events.parts, problem.weights)
+            batches = problem.events.in_batches()
+            groups = ((grid.lattice.index(some.x, some.y), some.parts, problem.weights_of(some)) for some in batches)
+            pattern = sum_by_part(grid.lattice, groups)
         return free.place_boxes(grid, free.Surface.of(grid, prediction, pattern), problem.excluded, limit)

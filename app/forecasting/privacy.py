@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 
 from app.forecasting.clock import DAY
 from app.forecasting.events import ANYWHERE, Events
-from app.spatial.arrays import Floats, Ints, Mask, first_with_same_key
+from app.spatial.arrays import Floats, Ints, Mask, first_with_same_key, point_keys
 from app.spatial.grid import Lattice
 from app.spatial.streets.network import NO_SITE
 from app.spatial.streets.overlay import StreetOverlay
 
 REPEAT_DAYS = 3  # a place is a repeat location if it has had events on this many different days
 _ADDRESS_M = 5.0
+_EVENTS_AT_ONCE = 50_000  # keeps intermediate arrays small
 
 
 def cell_centres(lattice: Lattice, x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -33,11 +34,13 @@ def masked(events: Events, lattice: Lattice, steps: int, streets: StreetOverlay 
     A cell has `steps` x `steps` parts. With `streets`, an event keeps its `site` only at a repeat location, and
     otherwise gets that of its cell.
     """
-    days = np.floor(events.t / DAY).astype(np.int32)
-    part = lattice.subdivided(steps).index(events.x, events.y).astype(np.int32)
+    address, days = address_numbers(events), np.floor(events.t / DAY).astype(np.int32)
+    x, y, part = np.empty(len(events)), np.empty(len(events)), np.empty(len(events), np.int32)
+    for first in range(0, len(events), _EVENTS_AT_ONCE):
+        some = slice(first, first + _EVENTS_AT_ONCE)
+        x[some], y[some] = cell_centres(lattice, events.x[some], events.y[some])
+        part[some] = lattice.subdivided(steps).index(events.x[some], events.y[some])
     part[~_at_repeat_location(part, days)] = ANYWHERE
-    address = address_numbers(events)
-    x, y = cell_centres(lattice, events.x, events.y)
     site = None
     if streets:
         site = streets.network.sites(events.x, events.y) if events.site is None else events.site
@@ -48,10 +51,7 @@ def masked(events: Events, lattice: Lattice, steps: int, streets: StreetOverlay 
 
 def address_numbers(events: Events) -> Ints:
     """Equal for events at the same point. Numbered by first appearance, so a number says nothing of where it is."""
-    if not len(events):
-        return np.empty(0, np.int64)
-    column, row = (np.rint(axis / _ADDRESS_M).astype(np.int64) for axis in (events.x, events.y))
-    return first_with_same_key(column * (np.ptp(row) + 1) + row)
+    return first_with_same_key(point_keys(events.x, events.y, _ADDRESS_M))
 
 
 def _at_repeat_location(place: NDArray[np.int32], days: NDArray[np.int32]) -> Mask:

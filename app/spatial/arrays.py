@@ -1,4 +1,4 @@
-"""Names for the array types used throughout, and a fast stable sort of integers."""
+"""Names for the array types used throughout, and fast ways to sort and group integers."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +28,21 @@ def stable_order(keys: Ints) -> Ints:
 def first_with_same_key(keys: Ints) -> Ints:
     """For each entry, the position of the first one that has its key."""
     order = stable_order(keys)
-    starts = np.flatnonzero(np.diff(keys[order], prepend=keys[order[:1]] - 1))
+    starts = _run_starts(keys[order])
     first = np.empty(len(keys), np.int64)
     first[order] = np.repeat(order[starts], np.diff(starts, append=len(keys)))
     return first
+
+
+def _run_starts(values: Ints) -> Ints:
+    differs = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=differs[1:])
+    return np.flatnonzero(differs)
+
+
+def point_keys(x: Floats, y: Floats, step: float) -> Ints:
+    """An integer for each point, which is equal for those that round to the same multiples of `step`."""
+    keys, row = (np.rint(axis / step).astype(np.int64) for axis in (x, y))
+    keys *= np.ptp(row) + 1 if len(row) else 0
+    keys += row
+    return keys

@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from app.errors import InvalidInput
-from app.spatial.arrays import Floats
+from app.spatial.arrays import Floats, first_with_same_key, point_keys
 from app.spatial.grid import Lattice
 from app.spatial.kernels import gaussian_sum
 from app.spatial.units import Cell
@@ -70,6 +70,13 @@ def field_lattice(boundary: shapely.Geometry, cell: Cell, limit: int) -> Lattice
 def peak_of_one(bandwidth: float, kernel: Kernel) -> float:
     """The density in points per km2 that a single point gives at its own position."""
     return _PEAK[kernel] * _M2_PER_KM2 / bandwidth**2
+
+
+def merge_repeats(x: Floats, y: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """The distinct points, to the centimetre, each with its total weight."""
+    first = first_with_same_key(point_keys(x, y, 0.01))
+    distinct = np.flatnonzero(first == np.arange(len(first)))
+    return x[distinct], y[distinct], np.bincount(first, weights)[distinct].astype(float, copy=False)
 
 
 def rule_of_thumb(x: Floats, y: Floats, weights: Floats) -> float:

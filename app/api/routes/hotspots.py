@@ -90,7 +90,8 @@ def get_hotspots(
     if isinstance(current, Job):
         return accepted(current)
     cut = with_exclusions(ctx, region_id=region, cut=cut)
-    request.state.reusable = Reusable(now, served_until(ctx, subject, current, now), *_names(ctx, current, cut, f))
+    until = served_until(ctx, subject, current, now)
+    request.state.reusable = Reusable(subject.crime_type, now, until, *_names(ctx, current, cut, f))
     return _respond(request, ctx, current, cut, f)
 
 

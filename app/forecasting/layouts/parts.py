@@ -1,6 +1,7 @@
 """The raster that free boxes are placed on: every cell cut into `steps` x `steps` parts."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,13 +19,16 @@ def steps_for(lattice: Lattice) -> int:
     return max(1, min(MAX_STEPS, math.isqrt(_MAX_POSITIONS // lattice.size)))
 
 
-def sum_by_part(lattice: Lattice, cell: Ints, part: NDArray[np.int32], weights: Floats) -> Floats:
+def sum_by_part(lattice: Lattice, groups: Iterable[tuple[Ints, NDArray[np.int32], Floats]]) -> Floats:
     """Events' weights on a (rows x steps, columns x steps) raster. One whose part is hidden is spread over its cell.
 
-    `cell` is each event's flat index on the lattice, or -1 off it.
+    Each group has its events' cells (flat indices on the lattice, or -1 off it), their parts and their weights.
     """
     steps, (rows, columns) = steps_for(lattice), lattice.shape
     parts = lattice.size * steps**2
-    sums = np.bincount(np.where(part == ANYWHERE, parts + 1 + cell, part), weights, parts + 1 + lattice.size)
-    placed, even = sums[:parts], sums[parts + 1 :] / steps**2
-    return (placed.reshape(rows, steps, columns, steps) + even.reshape(rows, 1, columns, 1)).reshape(rows * steps, -1)
+    sums = np.zeros(parts + 1 + lattice.size)
+    for cell, part, weights in groups:
+        np.add.at(sums, np.where(part == ANYWHERE, parts + 1 + cell, part), weights)
+    placed, even = sums[:parts].reshape(rows, steps, columns, steps), sums[parts + 1 :].reshape(rows, 1, columns, 1)
+    placed += even / steps**2
+    return placed.reshape(rows * steps, -1)

@@ -100,7 +100,10 @@ class ModelInput:
     @cached_property
     def weights(self) -> Floats:
         """The fraction of each of `events` that falls in the shift; all ones if there is no shift."""
-        return np.ones(len(self.events)) if self.shift is None else self.shift.share_of(self.events)
+        return self.weights_of(self.events)
+
+    def weights_of(self, events: Events) -> Floats:
+        return np.ones(len(events)) if self.shift is None else self.shift.share_of(events)
 
     def exposure(self, start: float, end: float) -> float:
         """The seconds of [start, end) that are in the shift."""
@@ -110,8 +113,8 @@ class ModelInput:
 
     def counts(self, start: float, end: float) -> Floats:
         """The events of the shift in each cell during [start, end), shape (cells,)."""
-        events, share = observed(self.events, start, end, self.shift)
-        return self.grid.count(events.x, events.y, share)
+        batches = (observed(batch, start, end, self.shift) for batch in self.events.in_batches())
+        return sum((self.grid.count(events.x, events.y, share) for events, share in batches), np.zeros(len(self.grid)))
 
     def silence_warnings(self) -> tuple[str, ...]:
         """Warns of a long gap in a busy feed within the last year, such as between an old export and the first push."""

@@ -44,7 +44,11 @@ class FourierFeatures:
     def single(self, x: Floats, y: Floats, t: Floats) -> NDArray[np.float32]:
         """The same as `dense`, but of shape (2d, points) and in single precision, which is several times faster."""
         phase = (self.frequencies @ np.array([x, y, t])).astype(np.float32)
-        return np.vstack([np.cos(phase), np.sin(phase)]) / np.float32(np.sqrt(max(len(self), 1)))
+        features = np.empty((2 * len(phase), len(x)), np.float32)
+        np.cos(phase, out=features[: len(phase)])
+        np.sin(phase, out=features[len(phase) :])
+        features /= np.float32(np.sqrt(max(len(self), 1)))
+        return features
 
 
 def _cos_sin(phase: Floats) -> Floats:

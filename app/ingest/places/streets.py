@@ -1,7 +1,7 @@
 """A region's street segments, from the lines of a GIS file or an OpenStreetMap extract."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -9,6 +9,7 @@ import shapely
 from app.errors import InvalidInput, TooLarge
 from app.ingest.formats.layers import read_layer
 from app.ingest.places.street_columns import street_classes, street_names
+from app.ingest.places.street_report import LeftOut, StreetReport
 from app.spatial.arrays import Geometries, Mask
 from app.spatial.crs import parse_crs, to_wgs84
 from app.spatial.polygons import DECIMALS
@@ -21,24 +22,6 @@ MAX_SEGMENTS = 500_000
 _AROUND_M = 500.0  # streets are read this far beyond the region, so that blocks at its edge know their cross streets
 _ENOUGH_REACHED = 0.6
 _OUTSIDE = "outside the region"
-
-
-@dataclass(frozen=True)
-class LeftOut:
-    reason: str
-    lines: int | None  # of the file; None where parts of lines are left out
-    km: float
-
-
-@dataclass(frozen=True)
-class StreetReport:
-    segments: int
-    km: float
-    streets: int  # distinct names
-    name_fields: list[str]
-    dropped: list[LeftOut]
-    warnings: list[str]
-    credit: str | None  # that maps must show
 
 
 def read_streets(

@@ -82,7 +82,7 @@ def empty_changed_blocks(ctx: Context) -> None:
 
 
 def load_blocks(ctx: Context, region: Region, versions: Versions, streets_id: str | None = None) -> Iterator[Block]:
-    """Yields those blocks, in no order. With `streets_id`, their events are placed on that network."""
+    """Yields those blocks, oldest first. With `streets_id`, their events are placed on that network."""
     territory = get_territory(ctx, region.boundary_id)
     basis = f"{_FORMAT} {region.boundary_id} {territory.margin} {region.timezone}"
     rebuilt: list[Block] = []
@@ -97,16 +97,17 @@ def load_blocks(ctx: Context, region: Region, versions: Versions, streets_id: st
         rebuilt.clear()
 
     with ctx.db.read() as connection:
-        for number, version in versions.items():
+        for number, version in sorted(versions.items()):
             content = event_blocks.get(connection, region.id, number, version, basis) if version else None
+            ready = content is not None and streets_id in (None, content.streets_id)
+            if rebuilt and (ready or sum(map(len, rebuilt)) >= _EVENTS_AT_ONCE):
+                yield from finish()
             if content is None:
                 rebuilt.append(_build(number, *read_block(connection, region.id, number), region, territory))
-            elif streets_id in (None, content.streets_id):
+            elif ready:
                 yield Block.unpacked(number, content)
             else:
                 rebuilt.append(Block.unpacked(number, content))
-            if sum(map(len, rebuilt)) >= _EVENTS_AT_ONCE:
-                yield from finish()
     if rebuilt:
         yield from finish()
 

@@ -1,6 +1,5 @@
 """A region's stored events, as the arrays that models and analyses take."""
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -27,24 +26,22 @@ def load_events(ctx: Context, region: Region, where: EventFilter, streets_id: st
     last = number_of(where.before) if where.before else np.inf
     versions = {n: version for n, version in current_versions(ctx, region.id).items() if first <= n <= last}
     names = ["x", "y", "t", "until", "precision", "kind", *(["site"] if streets_id else [])]
-    parts, kinds_of = {}, {}
+    buffers = {name: bytearray() for name in names}  # these grow in place, which halves the peak memory
+    codes: dict[str, int] = {}
     for block in load_blocks(ctx, region, versions, streets_id):
-        if (wanted := _wanted(block, where, region)).any():
-            parts[block.number] = {name: block.columns[name][wanted] for name in names}
-            kinds_of[block.number] = block.kinds
+        wanted = _wanted(block, where, region)
+        part = {name: block.columns[name][slice(None) if wanted.all() else wanted] for name in names}
+        present, recoded = np.flatnonzero(np.bincount(part["kind"])), np.zeros(len(block.kinds), COLUMNS["kind"])
+        recoded[present] = [codes.setdefault(block.kinds[kind], len(codes)) for kind in present]
+        for name, values in (part | {"kind": recoded[part["kind"]]}).items():
+            buffers[name] += values.data
 
-    ordered = [(parts[number], kinds_of[number]) for number in sorted(parts)]
-    kinds = sorted({own[k] for part, own in ordered for k in np.flatnonzero(np.bincount(part["kind"]))})
-    positions = {name: position for position, name in enumerate(kinds)}
-    for part, own in ordered:
-        part["kind"] = np.array([positions.get(name, -1) for name in own], np.int32)[part["kind"]]
+    columns: dict[str, Any] = {name: np.frombuffer(buffer, COLUMNS[name]) for name, buffer in buffers.items()}
+    kinds = tuple(sorted(codes))
+    columns["kind"][:] = np.array([kinds.index(name) for name in codes], np.int32)[columns["kind"]]
+    events = Events(**columns, kinds=kinds)
     # Blocks are cut in UTC, so the hour that daylight saving repeats can be split between two.
-    overlap = any(before["t"][-1] >= after["t"][0] for (before, _), (after, _) in pairwise(ordered))
-    columns: dict[str, Any] = {  # a column at a time, which halves the peak memory
-        name: np.concatenate([np.empty(0, COLUMNS[name]), *(part.pop(name) for part, _ in ordered)]) for name in names
-    }
-    events = Events(**columns, kinds=tuple(kinds))
-    return events.in_order() if overlap else events
+    return events.in_order() if (events.t[1:] < events.t[:-1]).any() else events
 
 
 def _wanted(block: Block, where: EventFilter, region: Region) -> Mask:

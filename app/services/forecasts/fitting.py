@@ -51,8 +51,10 @@ def fit_forecast(
     target = resolve_spec(ctx, region_id, subject)
     window = choose_window(ctx, target, start)
     progress(0.05, "Reading events")
-    history = load_event_history(ctx, target, subject.settings, clock.to_instant(window.fit_at, target.region.zone))
-    return fit_window(ctx, forecast_id, subject, target, history, window, progress)
+    before = clock.to_instant(window.fit_at, target.region.zone)
+    return fit_window(  # no variable holds the history here, so that `fit_window` can free a part of it
+        ctx, forecast_id, subject, target, load_event_history(ctx, target, subject.settings, before), window, progress
+    )
 
 
 def fit_window(
@@ -67,6 +69,7 @@ def fit_window(
     """Fits the model, and ranks the places of every layout. Events from `window.fit_at` on are not seen."""
     settings, zone, issued_at = subject.settings, target.region.zone, ctx.now()
     problem = history.problem(window.fit_at, settings, lead=window.start - window.fit_at)
+    history = replace(history, others=history.events[:0])  # frees the exact positions of other types
     progress(0.3, "Fitting the model")
     fitted = FittedForecast.of(problem, settings)
     progress(0.6, "Placing the boxes")

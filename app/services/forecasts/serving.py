@@ -49,10 +49,10 @@ def current_forecast(ctx: Context, *, region_id: str, subject: ForecastSpec, lay
     raise NotEnoughData(f"There is no forecast. {job.error}", job=job.id)
 
 
-def served_fingerprint(ctx: Context, region_id: str) -> int:
-    """While this stays the same, so does the answer to a request for hotspots, up to the time `served_until` gives."""
+def served_fingerprints(ctx: Context, region_id: str) -> dict[str, int]:
+    """While a crime type's stays the same, so does the answer to a request for its hotspots, until `served_until`."""
     with ctx.db.read() as connection:
-        return served_state.fingerprint(connection, region_id)
+        return served_state.fingerprints(connection, region_id)
 
 
 def served_until(ctx: Context, subject: ForecastSpec, forecast: Forecast, asked_at: datetime) -> datetime:

@@ -28,6 +28,7 @@ from app.spatial.density import (
     DensitySurface,
     Kernel,
     field_lattice,
+    merge_repeats,
     neighbour_rule,
     peak_of_one,
     rule_of_thumb,
@@ -135,9 +136,10 @@ def event_density(
     if limits.block:
         cells = Lattice.covering(target.territory.shape, Cell(limits.block, limits.block), limit=sys.maxsize)
         x, y = cell_centres(cells, x, y)
+    points = merge_repeats(x, y, weights)  # saves most of the work, since events share addresses
     if bandwidth is None:
         by_neighbours = drawing.bandwidth == "knn" and len(x) > 1
-        radius = neighbour_rule(x, y, drawing.neighbours) if by_neighbours else rule_of_thumb(x, y, weights)
+        radius = neighbour_rule(x, y, drawing.neighbours) if by_neighbours else rule_of_thumb(*points)
         bandwidth = max(round(max(radius, 50) * SPREAD[drawing.kernel]), drawing.least_bandwidth(limits))
     facts = {
         "crime_type": target.crime_type.name,
@@ -146,7 +148,7 @@ def event_density(
         "to": last.astimezone(target.region.zone).isoformat(),
         "event_count": round(float(weights.sum()), 2),
     }
-    return _contour_map(target.territory, (x, y, weights), drawing, bandwidth, lattice, limits.contour_events, facts)
+    return _contour_map(target.territory, points, drawing, bandwidth, lattice, limits.contour_events, facts)
 
 
 def forecast_density(
@@ -219,9 +221,7 @@ def _contour_map(
     if lattice is None:
         side = max(radius / _CELLS_PER_RADIUS, math.sqrt(ground.envelope.area / _AUTOMATIC_CELLS), MIN_CELL_M)
         lattice = field_lattice(ground, Cell(math.ceil(side), math.ceil(side)), ADMIN_LIMITS.cells)
-    places, place = np.unique(x + 1j * y, return_inverse=True)  # merge repeated points, to save kernel sums
-    totals = np.bincount(place, weights).astype(float)
-    field = DensitySurface.estimate(lattice, places.real, places.imag, bandwidth, drawing.kernel, totals)
+    field = DensitySurface.estimate(lattice, x, y, bandwidth, drawing.kernel, weights)
 
     warnings = []
     if max(lattice.cell.width, lattice.cell.height) > radius / 2:

@@ -7,7 +7,6 @@ from typing import Any
 import shapely
 
 from app.errors import InvalidInput, NotFound, quoted
-from app.ingest.places.boundary import read_boundary
 from app.services.context import Context
 from app.services.forecasts.changes import refit_after_change
 from app.services.operations import audit
@@ -68,6 +67,8 @@ def excluded_ground(connection: Connection, region_id: str) -> shapely.MultiPoly
 
 
 def _zone(geometry: dict[str, Any], radius: float, territory: Territory) -> shapely.Geometry:
+    from app.ingest.places.boundary import read_boundary  # slow to import, and a forecast does not need it
+
     match geometry:
         case {"type": "Point", "coordinates": [float() | int() as lon, float() | int() as lat, *_]}:
             west, south, east, north = territory.outline.bounds

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import shapely
 
 from app.errors import InvalidInput, NotFound
-from app.ingest.places.streets import LeftOut, StreetReport, read_streets
+from app.ingest.places.street_report import LeftOut, StreetReport
 from app.services.context import Context
 from app.services.forecasts.changes import refit_after_change
 from app.services.operations import audit
@@ -61,6 +61,8 @@ def put_streets(
     layer: str | None = None,
 ) -> StreetSummary:
     """Adds or replaces the region's streets. If the file is refused, the old ones stay."""
+    from app.ingest.places.streets import read_streets  # slow to import, and a forecast does not need it
+
     territory = get_territory(ctx, get_region(ctx, region_id=region_id).boundary_id)
     segments, report = read_streets(source, territory, name_field=name_field, crs=crs, layer=layer)
     with ctx.db.long_write() as connection:

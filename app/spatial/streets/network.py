@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from app.spatial.arrays import Floats, Ints, Mask
 from app.spatial.streets.segments import Segments, nearest_on_pieces, number_points, straight_pieces, subdivide
 from app.spatial.territory import Territory
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
 
 CORNER_M = 15.0  # an event this close to a corner, along the street, is at the corner
 FURTHEST_M = 250.0  # an event further than this from every street counts for none
@@ -130,12 +133,18 @@ class Network:
         return found
 
     @cached_property
-    def corner_tree(self) -> KDTree:
-        return KDTree(self.corners[0])
+    def corner_tree(self) -> "KDTree":
+        return _tree_of(self.corners[0])
 
     @cached_property
-    def _step_tree(self) -> KDTree:
-        return KDTree(self.steps[0], balanced_tree=False)
+    def _step_tree(self) -> "KDTree":
+        return _tree_of(self.steps[0])
+
+
+def _tree_of(points: Floats) -> "KDTree":
+    from scipy.spatial import KDTree  # slow to import, and not needed in a region without streets
+
+    return KDTree(points, balanced_tree=False)
 
 
 def rows_to_one(matrix: sparse.csr_array) -> sparse.csr_array:

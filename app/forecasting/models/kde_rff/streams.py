@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,8 +50,8 @@ class Component(NamedTuple):
 class WeightedEvents:
     """Weighted events in lattice coordinates, oldest first. Arrays have shape (events,)."""
 
-    u: Floats
-    v: Floats
+    u: NDArray[np.floating[Any]]
+    v: NDArray[np.floating[Any]]
     age: Ints  # whole weeks before the start
     weight: Floats
     part: NDArray[np.int32] | None = None  # as in Events
@@ -68,7 +68,7 @@ class WeightedEvents:
 
     def aged(self, youngest: int, oldest: float = np.inf) -> Self:
         """The events whose age in weeks is from `youngest` to `oldest`, both included."""
-        first, last = self._ascending.searchsorted((-int(min(oldest, 2**62)), 1 - youngest)).tolist()
+        first, last = (self._at_least[int(min(max(age, 0), len(self._at_least) - 1))] for age in (oldest + 1, youngest))
         return self.where(slice(first, last))
 
     def faded(self, days: float, at_age: int = 0) -> Floats:
@@ -82,8 +82,9 @@ class WeightedEvents:
         return self.weight * (list(strengths.values()) @ decays)[self.age]
 
     @cached_property
-    def _ascending(self) -> Ints:
-        return -self.age
+    def _at_least(self) -> list[int]:
+        """For each age, how many events are at least that old. The last is 0."""
+        return [*np.bincount(self.age)[::-1].cumsum()[::-1].tolist(), 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +166,7 @@ def _placed(problem: ModelInput, events: Events) -> tuple[Events, WeightedEvents
     known.
     """
     events, lattice = events[-MAX_EVENTS:], problem.grid.lattice
-    u, v = lattice.to_lattice(events.x, events.y)
+    u, v = (axis.astype(np.float32) for axis in lattice.to_lattice(events.x, events.y))
     known = np.maximum(events.t, events.until - 1)
     age = np.maximum(np.ceil((problem.start - known) / WEEK) - 1, 0).astype(np.int64)
     stream = WeightedEvents(u, v, age, np.ones(len(age)), events.part, events.site)
