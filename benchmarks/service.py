@@ -6,6 +6,7 @@ Everything shares one machine: wrk, the API, the worker and PostgreSQL with its 
 """
 
 import statistics
+import subprocess
 import sys
 import threading
 import time
@@ -31,7 +32,10 @@ VIEWS = [
     f"{R}/hotspots?crime_type={crime_type}&coverage={cells}cells&layout={layout}"
     for cells, layout, crime_type in product(range(20, 200, 20), ("grid", "free"), TYPES)
 ][:200]
-KEYS = 50
+MAKE_KEYS = """from app.cli.main import main
+for n in range(50):
+    try: main(["key", "create", f"screen-{n}", "--scope", "read"])
+    except SystemExit: pass"""
 DENSITY = f"{R}/density?from=2008-01-01"
 Figures = dict[str, float]
 
@@ -188,7 +192,9 @@ def main() -> None:
     print_machine()
     for store in sys.argv[1:] or STORES:
         with first_release() as source, service(store, "st-louis", source=source) as stack:
-            keys = [stack.run("key", "create", f"screen-{n}", "--scope", "read") for n in range(KEYS)]
+            keys = (
+                subprocess.check_output([sys.executable, "-P", "-c", MAKE_KEYS], env=stack.environment).decode().split()
+            )
             before = measure_all(stack, keys)
             stack.source = None
             now = measure_all(stack, keys)

@@ -8,8 +8,9 @@ import logging
 import threading
 import time
 from contextlib import closing, suppress
+from dataclasses import replace
 from functools import partial
-from typing import get_args
+from typing import Any, get_args
 
 from app.errors import NotFound, Unavailable
 from app.services.child_process import ChildDied, ChildProcess
@@ -23,6 +24,8 @@ from app.store.jobs import Job
 LANES: tuple[str, ...] = get_args(Lane)
 _POLL_SECONDS = 0.25
 _PRELOAD = [__name__, "app.services.forecasts.schedules", "scipy.spatial"]
+
+_kept_blocks: dict[Any, Any] = {}  # filled only in the child process
 
 log = logging.getLogger(__name__)
 
@@ -86,6 +89,6 @@ class Runner:
 
 def _execute(job: Job, ctx: Context, progress: Progress) -> None:
     try:
-        execute_job(ctx, job, progress)
+        execute_job(replace(ctx, kept_blocks=_kept_blocks), job, progress)
     finally:
         ctx.meter.flush()

@@ -11,6 +11,7 @@ from app.services.jobs.broker import Waker
 from app.services.operations.counters import CounterBuffer
 from app.settings import Settings
 from app.store.database import Database
+from app.store.event_blocks import Content
 from app.store.migrate import migrate
 
 Progress = Callable[[float, str], None]  # called with the fraction done and the name of the stage
@@ -41,6 +42,8 @@ class Context:
     now: Callable[[], datetime] = utc_now
     reader: bool = False  # the caller has a read key, so restricted types and single events are hidden
     leases: LeaseState = field(default_factory=LeaseState)
+    # In a job's process only: the blocks of events that were read last, which the next job will mostly want too.
+    kept_blocks: dict[tuple[str, int, str, str], Content] | None = None
 
     @cached_property
     def for_reader(self) -> Self:

@@ -2,8 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import product
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -11,12 +10,12 @@ import shapely
 
 from app.errors import InvalidInput
 from app.spatial.arrays import Floats, Geometries, Ints, Mask
+from app.spatial.coverage_raster import covered_shares
 from app.spatial.polygons import PREPARED, repaired
 from app.spatial.units import Cell
 
 MAX_LATTICE_CELLS = 2_000_000
 SLIVER_M2 = 0.01
-_EITHER_SIDE = list(product((np.floor, np.ceil), repeat=2))  # gives the four cells under a box
 
 
 @dataclass(frozen=True)
@@ -81,6 +80,11 @@ class Lattice:
             np.bincount(self.index(x, y) + 1, weights, self.size + 1)[1:].astype(float, copy=False).reshape(self.shape)
         )
 
+    def shares_inside(self, ground: shapely.Geometry) -> Floats:
+        """A raster of the share of each cell that polygons cover. They are in metres, and lie within the lattice."""
+        on_lattice = shapely.transform(ground, self.to_lattice, interleaved=False)
+        return covered_shares(on_lattice, self.rows, self.columns)
+
     def subdivided(self, steps: int) -> Self:
         """The same rectangle, with each cell cut into `steps` x `steps`."""
         cell = Cell(self.cell.width / steps, self.cell.height / steps)
@@ -107,16 +111,6 @@ def _turned(x: Floats, y: Floats, degrees: float) -> tuple[Floats, Floats]:
         return x, y
     cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
     return x * cos - y * sin, x * sin + y * cos
-
-
-def _near_outline(lattice: Lattice, boundary: shapely.Geometry) -> Mask:
-    """A raster of the cells that the boundary's outline may cross. Any other is wholly inside it or wholly outside."""
-    outline = shapely.segmentize(boundary, min(lattice.cell.width, lattice.cell.height))
-    u, v = lattice.to_lattice(*shapely.get_coordinates(outline).T)
-    near = np.zeros(lattice.shape, bool)
-    for down, left in product((-0.51, 0, 0.51), repeat=2):
-        near[(v + down).clip(0, lattice.rows - 1).astype(int), (u + left).clip(0, lattice.columns - 1).astype(int)] = 1
-    return near
 
 
 def clipped(boxes: Geometries, boundary: shapely.Geometry) -> Geometries:
@@ -157,13 +151,7 @@ class Grid:
     @classmethod
     def over(cls, boundary: shapely.Geometry, cell: Cell, rotation: float = 0.0) -> Self:
         lattice = Lattice.covering(boundary, cell, rotation)
-        v, u = np.divmod(np.arange(lattice.size, dtype=float), lattice.columns)
-        with PREPARED:
-            shapely.prepare(boundary)
-            areas = float(cell.area) * shapely.contains_xy(boundary, *lattice.to_plane(u + 0.5, v + 0.5))
-        near = np.flatnonzero(_near_outline(lattice, boundary))
-        for part in np.array_split(near, len(near) // 50_000 + 1):
-            areas[part] = shapely.area(clipped(lattice.boxes(u[part], v[part]), boundary))
+        areas = lattice.shares_inside(boundary).ravel() * cell.area
         cells = np.flatnonzero(areas > SLIVER_M2)
         return cls(boundary, lattice, cells, areas[cells])
 
@@ -203,13 +191,11 @@ class Grid:
         """The same for points that are given by their flat raster indices."""
         return np.bincount(self._positions[index] + 1, weights, len(self) + 1)[1:].astype(float, copy=False)
 
-    def areas_of_boxes(self, u: Floats, v: Floats) -> Floats:
-        """The square metres inside the boundary of cell-sized boxes, whose lower left corners are on the lattice."""
-        whole = np.pad(self.raster(self.areas) > self.lattice.cell.area * (1 - 1e-9), (0, 1))
-        cut = ~np.all([whole[row(v).astype(int), column(u).astype(int)] for row, column in _EITHER_SIDE], axis=0)
-        areas = np.full(len(u), self.lattice.cell.area, float)
-        areas[cut] = shapely.area(clipped(self.lattice.boxes(u[cut], v[cut]), self.boundary))
-        return areas
+    def areas_of_boxes(self, row: Ints, column: Ints, steps: int) -> Floats:
+        """The square metres inside the boundary of cell-sized boxes at (u, v) = (column, row) / steps."""
+        parts = np.arange(steps)
+        shares = _part_shares(self, steps)[row[:, None, None] + parts[:, None], column[:, None, None] + parts]
+        return shares.mean(axis=(1, 2)) * self.lattice.cell.area
 
     def raster(self, values: Floats | Mask, fill: float = 0.0) -> Floats:
         """Values of shape (cells,) laid out as a (rows, columns) raster."""
@@ -220,3 +206,9 @@ class Grid:
     def values(self, raster: Floats) -> Floats:
         """The inverse of `raster`."""
         return raster.ravel()[self.cells]
+
+
+@lru_cache(maxsize=1)
+def _part_shares(grid: Grid, steps: int) -> Floats:
+    """`shares_inside` on a lattice that is `steps` times finer, with room for boxes that overhang it."""
+    return np.pad(grid.lattice.subdivided(steps).shares_inside(grid.boundary), (0, steps))

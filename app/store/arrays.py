@@ -1,6 +1,7 @@
 """Named arrays as one stored value: a NumPy .npz archive, with no pickles."""
 
 import io
+import zipfile
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +11,10 @@ from numpy.typing import NDArray
 
 def pack(arrays: Mapping[str, Any]) -> bytes:
     buffer = io.BytesIO()
-    np.savez_compressed(buffer, **arrays)
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:  # NumPy's own level is slow
+        for name, values in arrays.items():
+            with archive.open(f"{name}.npy", "w") as member:
+                np.save(member, values, allow_pickle=False)
     return buffer.getvalue()
 
 

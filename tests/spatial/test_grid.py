@@ -55,6 +55,18 @@ def test_geojson_is_valid_and_follows_the_right_hand_rule():
 @pytest.mark.parametrize("rotation", [0, 33])
 def test_the_area_of_a_box_anywhere_is_that_of_its_intersection(rotation):
     grid = Grid.over(RING, Cell(200, 120), rotation)
-    u, v = np.random.default_rng(0).integers(0, 6 * np.array(grid.lattice.shape[::-1]), (3000, 2)).T / 6
-    slow = shapely.area(shapely.intersection(grid.lattice.boxes(u, v), RING))
-    assert grid.areas_of_boxes(u, v) == pytest.approx(slow, abs=1e-4)
+    u, v = np.random.default_rng(0).integers(0, 6 * np.array(grid.lattice.shape[::-1]), (3000, 2)).T
+    slow = shapely.area(shapely.intersection(grid.lattice.boxes(u / 6, v / 6), RING))
+    assert grid.areas_of_boxes(v, u, 6) == pytest.approx(slow, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_cells_have_their_exact_areas_in_islands_with_holes_and_edges_on_grid_lines(seed):
+    rng = np.random.default_rng(seed)
+    corners = 50 * rng.integers(0, 30, (12, 2))
+    squares = shapely.box(*corners.T, *(corners + 50 * rng.integers(1, 9, (12, 2))).T)
+    triangles = shapely.polygons(rng.uniform(0, 1900, (4, 3, 2)))
+    ground = shapely.union_all([*squares, *triangles[:2]]) - shapely.union_all(triangles[2:])
+    grid = Grid.over(ground, Cell(100, 100))
+    assert grid.areas == pytest.approx(shapely.area(shapely.intersection(grid.lattice.boxes(*grid.corners), ground)))
+    assert grid.area == pytest.approx(ground.area)

@@ -104,7 +104,7 @@ def place_boxes(grid: Grid, surface: Surface, excluded: shapely.Geometry | None,
             batch = batch[~lattice.overlapping(u / steps, v / steps, excluded)]
         chosen = _greedy(batch, blocked, steps)
         v, u = np.divmod(chosen, width)
-        inside = grid.areas_of_boxes(u / steps, v / steps)
+        inside = grid.areas_of_boxes(v, u, steps)
         taken.append(chosen[inside > SLIVER_M2])
         areas.append(inside[inside > SLIVER_M2])
         covered += inside.sum()

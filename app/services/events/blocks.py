@@ -17,6 +17,7 @@ from app.services.context import Context
 from app.services.regions.regions import get_territory
 from app.spatial.territory import Territory
 from app.store import event_blocks
+from app.store.database import Connection
 from app.store.event_blocks import Content
 from app.store.event_columns import read_block
 from app.store.regions import Region
@@ -30,6 +31,7 @@ COLUMNS: dict[str, np.dtype[Any]] = {
 }
 _FORMAT = 1  # raise it when the columns, or the way that they are worked out, change
 _EVENTS_AT_ONCE = 500_000
+_MOST_BYTES_KEPT = 64 * 2**20
 
 Versions = Mapping[int, str | None]  # by block number; None for a block that must not be cached
 
@@ -97,8 +99,7 @@ def load_blocks(ctx: Context, region: Region, versions: Versions, streets_id: st
         rebuilt.clear()
 
     with ctx.db.read() as connection:
-        for number, version in sorted(versions.items()):
-            content = event_blocks.get(connection, region.id, number, version, basis) if version else None
+        for number, content in _cached(ctx, connection, region.id, versions, basis, streets_id):
             ready = content is not None and streets_id in (None, content.streets_id)
             if rebuilt and (ready or sum(map(len, rebuilt)) >= _EVENTS_AT_ONCE):
                 yield from finish()
@@ -110,6 +111,23 @@ def load_blocks(ctx: Context, region: Region, versions: Versions, streets_id: st
                 rebuilt.append(Block.unpacked(number, content))
     if rebuilt:
         yield from finish()
+
+
+def _cached(
+    ctx: Context, connection: Connection, region_id: str, versions: Versions, basis: str, streets_id: str | None
+) -> Iterator[tuple[int, Content | None]]:
+    """Each block's number and its content, if the cache has that version. The oldest comes first."""
+    kept = {} if ctx.kept_blocks is None else ctx.kept_blocks
+    earlier, room = kept.copy(), _MOST_BYTES_KEPT
+    kept.clear()
+    for number, version in sorted(versions.items()):
+        key = region_id, number, version or "", basis
+        content = earlier.pop(key, None) or event_blocks.get(connection, *key)
+        if content and ctx.kept_blocks is not None and streets_id in (None, content.streets_id):
+            room -= len(content.columns)
+            if room >= 0:
+                kept[key] = content
+        yield number, content
 
 
 def _build(

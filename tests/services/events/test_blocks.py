@@ -82,7 +82,7 @@ def test_after_any_changes_on_any_worker_a_forecast_equals_one_from_a_cold_start
         lambda ctx: put_streets(ctx, region_id="town", source=streets(f"Way{rng.integers(3)}")),
         *(erase, remove_streets, edit_by_hand, move_boundary, tick),
     ]
-    with closing(replace(Context.open(town.settings), now=town.now)) as other:
+    with closing(replace(Context.open(town.settings), now=town.now, kept_blocks={})) as other:
         workers, seen = [town, other], []
         for step, batch in enumerate(np.array_split(rng.permutation(2 * changes), 6)):
             for change in batch:
