@@ -45,7 +45,7 @@ class Forbidden(BeatcastError):
 
 
 class Unavailable(BeatcastError):
-    """The database cannot be reached or is too busy. Trying again later is safe."""
+    """The database cannot be reached or is too busy, or a child process gave no answer. Trying again later is safe."""
 
 
 def field_problems(errors: Iterable[Mapping[str, Any]]) -> list[dict[str, str]]:

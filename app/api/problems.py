@@ -53,7 +53,9 @@ def problem(
 def as_problem(error: Exception) -> Response:
     match error:
         case errors.Unavailable():
-            log.warning("The database is not available: %s", error.details.get("cause"))
+            log.warning(
+                "%s: %s", error.details.get("what", "The database is not available"), error.details.get("cause")
+            )
             return problem(503, error.message)
         case errors.TooMany():
             return problem(429, error.message, headers={"Retry-After": str(error.details.get("retry_after", 30))})

@@ -59,22 +59,31 @@ class RenderPool:
             child.close()
         self._children = []
 
-    async def run(self, request: Request, ctx: Context, work: Callable[[Context], Result]) -> Result:
-        """Keys take turns, with one piece of work each, so that none can fill the queue."""
+    async def run(
+        self, request: Request, ctx: Context, work: Callable[[Context], Result], made: Callable[[], Any] = lambda: None
+    ) -> Result:
+        """Keys take turns, with one piece of work each, so that none can fill the queue.
+
+        `made` gives the result if an earlier request has made it during the wait.
+        """
         if not self._children:
             return await run_in_threadpool(work, ctx)
         async with self._turns[request.state.key.id]:
             if request.method == "GET" and await request.is_disconnected():
                 raise ClientDisconnect
-            return await self._in_child(partial(_run, work, ctx.reader, dict(ORIGIN.get())))
+            as_this_key = partial(_run, work, ctx.reader, dict(ORIGIN.get()))
+            return made() or await self._in_child(as_this_key, ctx.settings.job_stall_seconds)
 
-    async def _in_child(self, work: Work) -> Any:
+    async def _in_child(self, work: Work, most_seconds: float) -> Any:
         child = await self._idle.get()
         try:
             await run_in_threadpool(child.begin, work)
+            if not await run_in_threadpool(child.is_done, most_seconds):
+                child.close()
+                raise Unavailable(f"This answer was not made within {most_seconds:g} seconds.", **_lost("it hung"))
             return await run_in_threadpool(child.result)
         except ChildDied as death:
-            raise Unavailable(f"The process that was making this answer {death}.", cause=str(death)) from None
+            raise Unavailable(f"The process that was making this answer {death}.", **_lost(f"it {death}")) from None
         except asyncio.CancelledError:
             child.close()  # or the next request would get this one's answer
             raise
@@ -99,11 +108,16 @@ def respond(
         return (rendered if key is None else state.rendered.get(key, lambda: rendered)).response(request, file_name)
 
     async def in_child() -> Response:
-        return finished(await state.pool.run(request, ctx, render))
+        return finished(await state.pool.run(request, ctx, render, partial(state.rendered.find, key)))
 
     if rendered := state.rendered.find(key):
         return rendered.response(request, file_name)
     return Deferred(in_child) if large() else finished(render(ctx))
+
+
+def _lost(cause: str) -> dict[str, Any]:
+    """The details for the log."""
+    return {"what": "A child process gave no answer", "cause": cause}
 
 
 def _render(content: Content, media_type: str, ctx: Context) -> Rendered:

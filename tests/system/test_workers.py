@@ -104,6 +104,17 @@ def test_large_answers_come_from_a_child_of_the_api_which_is_replaced_if_killed(
     assert "<svg" in reader.get(f"{R}/briefing?horizon=1w").text
 
 
+@embedded
+def test_a_child_of_the_api_that_hangs_gives_503_and_is_replaced(stack):
+    admin = start(stack, job_stall_seconds=10)
+    before, api = admin.get(f"{R}/density").raise_for_status(), psutil.Process(stack.processes["api"].pid)
+    for process in api.children(recursive=True):
+        if process.nice() > api.nice():
+            process.suspend()
+    assert admin.get(f"{R}/density").status_code == 503
+    assert admin.get(f"{R}/density").content == before.content
+
+
 def test_a_job_whose_process_is_slow_to_start_keeps_its_lease(stack, in_every_process):
     in_every_process("import sys, time\nif 'forkserver' in str(sys.orig_argv):\n    time.sleep(6)\n")
     admin = start(stack, lease_seconds=3)

@@ -170,3 +170,11 @@ def test_a_store_that_cannot_be_written_to_still_gives_its_newest_events(busy_to
 
     monkeypatch.setattr(busy_town.db, "write", refuse)
     assert len(loaded(busy_town)) == count + 2
+
+
+def test_a_region_with_streets_whose_only_event_is_erased_has_no_events(town):
+    push(town, [call("only")])
+    streets_id, region = put_streets(town, region_id="town", source=streets()).id, get_region(town, region_id="town")
+    assert load_events(town, region, EventFilter(), streets_id).sites[0] >= 0
+    erase_event(town, region_id="town", source=source_of(town), event_id="only")
+    assert [len(load_events(town, region, EventFilter(), streets_id).sites) for _ in range(2)] == [0, 0]
