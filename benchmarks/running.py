@@ -21,16 +21,18 @@ from tests.support.servers import Postgres, Redis, free_port, kill_tree, wait_fo
 from tests.support.stack import Stack
 
 FIRST_RELEASE = "4c73888"
+PACKAGES = ("app", "worker", "migrations")
 STORES = ("SQLite", "PostGIS")
 
 
 @contextmanager
 def first_release() -> Iterator[Path]:
-    """A folder with its source. It runs with the same dependencies as this version."""
+    """A folder with its source. Both versions have the same dependencies, and are compiled as an install would be."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "app", "worker", "migrations"])
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, *PACKAGES])
         subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
-        compileall.compile_dir(folder, quiet=1)
+        for source in (folder, *PACKAGES):
+            compileall.compile_dir(source, quiet=1)
         yield Path(folder)
 
 

@@ -109,7 +109,7 @@ def exports(number: int) -> dict[str, str]:
 def heavy_answers(admin: httpx.Client) -> Figures:
     rounds = [
         {name: seconds(lambda url=url: admin.get(url).raise_for_status()) for name, url in exports(number).items()}
-        for number in range(3)
+        for number in range(5)
     ]
     return {name: statistics.median(times[name] for times in rounds) for name in rounds[0]}
 
