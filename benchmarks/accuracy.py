@@ -5,7 +5,6 @@
 """
 
 import json
-import os
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -34,7 +33,7 @@ from app.services.context import Context
 from app.services.forecasts.spec import ForecastSpec, load_event_history, resolve_spec
 from app.settings import Settings
 from app.spatial.units import Coverage, parse_length
-from benchmarks.measure import ONE_THREAD, REGIONS, measure, print_machine, print_markdown, real_store, target
+from benchmarks.measure import REGIONS, measure, print_machine, print_markdown, real_store, target
 from tests.support.stack import BEATCAST, Stack
 
 
@@ -191,7 +190,6 @@ def score_week(home: Path, case: Case, weeks_back: int) -> Counter[str]:
 
 def suite(stack: Stack) -> None:
     totals, home = [], stack.settings["home"]
-    os.environ.update(ONE_THREAD)
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for case in SUITE:
             weeks = [pool.submit(score_week, home, case, back + 1) for back in range(case.weeks)]

@@ -8,7 +8,7 @@ The covariate is the transitional zones in satellite night lights. "Trend alone"
 
 import json
 
-from benchmarks.measure import ONE_THREAD, measure, print_machine, print_markdown, real_store, target
+from benchmarks.measure import measure, print_machine, print_markdown, real_store, target
 from tests.support.servers import DATA
 from tests.support.stack import BEATCAST
 
@@ -26,7 +26,7 @@ FORMATS = {"correlation": ".4f", "rmse": ".5f", "pai": ".1f", "pei": ".3f"}
 def main() -> None:
     print_machine()
     with real_store(REGION) as stack:
-        environment = stack.environment | ONE_THREAD
+        environment = stack.environment
         lights = DATA / "san_francisco/viirs.tif"
         added = measure(
             [BEATCAST, "covariate", "add", REGION, "zones", lights, "--transform", "nightlight-edges"], environment

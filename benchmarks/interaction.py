@@ -17,7 +17,7 @@ from app.interaction.knox import count_pairs, knox
 from app.interaction.kst import kst
 from app.interaction.mantel import kernel_mantel, mantel
 from app.interaction.patterns import Pairing, Pattern
-from benchmarks.measure import ONE_THREAD, measure, print_machine, print_markdown, real_store, target
+from benchmarks.measure import measure, print_machine, print_markdown, real_store, target
 from tests.support.patterns import SIDE, seasonal_clusters
 from tests.support.servers import DATA
 from tests.support.stack import BEATCAST
@@ -120,7 +120,7 @@ def screen() -> None:
 
     with real_store("st-louis") as stack:
         command = [BEATCAST, "indicators", "st-louis", "--target", "criminal-homicide", "--json"]
-        done = measure(command, stack.environment | ONE_THREAD)
+        done = measure(command, stack.environment)
         ctx, quick = Context.open(Settings(home=stack.settings["home"])), []
         for name in ("criminal-homicide", "robbery", "burglary"):
             subject = ForecastSpec(crime_type=name)

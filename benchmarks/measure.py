@@ -14,8 +14,6 @@ from pathlib import Path
 from tests.support.servers import DATA
 from tests.support.stack import Stack
 
-ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"], "1")
-
 _PORTLAND = ["portland/districts.zip", "America/Los_Angeles", "--district-field", "DISTRICT"]
 REGIONS = {
     "portland": (_PORTLAND, ["portland/sparse.csv", "--crs", "EPSG:2913"]),

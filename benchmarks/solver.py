@@ -10,7 +10,6 @@ other libraries is timed at the loosest tolerance that brings it within 1e-6 of 
 """
 
 import json
-import os
 import sys
 import time
 import warnings
@@ -23,7 +22,7 @@ from app.forecasting.regression.design import FactoredDesign
 from app.forecasting.regression.fourier import FourierFeatures
 from app.forecasting.regression.solver import fit_poisson
 from app.spatial.arrays import Floats
-from benchmarks.measure import ONE_THREAD, measure, print_machine, print_markdown, real_store, target
+from benchmarks.measure import measure, print_machine, print_markdown, real_store, target
 from tests.support.stack import BEATCAST
 
 PERIODS, CELLS = 60, 5000
@@ -103,7 +102,7 @@ def solve(path: str, name: str, penalty: str, tolerance: str) -> None:
 def compare(path: Path, penalty: str) -> None:
     def run(name: str, tolerance: float) -> tuple[float, float, float]:
         command = [sys.executable, "-m", "benchmarks.solver", path, name, penalty, tolerance]
-        measured = measure(command, os.environ | ONE_THREAD)
+        measured = measure(command)
         return *json.loads(measured.output), measured.megabytes
 
     results = {"beatcast": run("beatcast", 0)}

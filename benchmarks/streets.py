@@ -5,7 +5,6 @@
 """
 
 import json
-import os
 import re
 import sys
 from collections import Counter
@@ -35,7 +34,7 @@ from app.settings import Settings
 from app.spatial.projection import Projection
 from app.spatial.units import Coverage
 from benchmarks.accuracy import SUITE, Case
-from benchmarks.measure import ONE_THREAD, STREETS, measure, print_machine, print_markdown, real_store, target
+from benchmarks.measure import STREETS, measure, print_machine, print_markdown, real_store, target
 from tests.support.servers import DATA
 from tests.support.stack import BEATCAST, Stack
 
@@ -92,7 +91,6 @@ def score_week(home: Path, case: Case, weeks_back: int) -> Counter[str]:
 
 
 def in_parallel(score: object, home: Path, case: Case, count: int) -> list[Counter[str]]:
-    os.environ.update(ONE_THREAD)
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         return list(pool.map(score, [home] * count, [case] * count, range(1, count + 1)))
 
