@@ -115,7 +115,9 @@ export class HotspotMap {
     this.#replace("selection", rings);
     if (!feature || !approach) return;
     this.#atHome = false;
-    this.#map.setView(rings[0].getBounds().getCenter(), Math.max(this.#map.getZoom(), this.#layers.streets?.getLayers().length ? STREET_ZOOM : CLOSE_ZOOM));
+    const closeZoom = this.#layers.streets?.getLayers().length ? STREET_ZOOM : CLOSE_ZOOM;
+    // Not animated, because Leaflet ignores any other change of view until a zoom's animation has ended.
+    this.#map.setView(rings[0].getBounds().getCenter(), Math.max(this.#map.getZoom(), closeZoom), { animate: false });
   }
 
   #shapes(features, pane, style) {

@@ -88,6 +88,23 @@ def test_the_list_and_the_map_are_linked_by_keyboard_and_mouse_and_say_why(page,
     assert f"cell={cells[0]}" in page.url
 
 
+def test_the_whole_area_can_be_shown_straight_after_a_hotspot_is_chosen(page, visit, shows):
+    visit()
+    shows()
+    scale = page.locator(".leaflet-control-scale-line").first
+    whole_area = scale.inner_text()
+    page.evaluate(
+        """async () => {
+            document.querySelector("[data-cell]").click();
+            await new Promise(requestAnimationFrame);
+            document.querySelector("[aria-label='Show the whole area']").click();
+        }"""
+    )
+    expect(page.locator(".leaflet-selection-pane path")).to_have_count(2)
+    expect(page.locator(".leaflet-zoom-anim")).to_have_count(0)
+    assert scale.inner_text() == whole_area
+
+
 def test_the_density_layer_the_scorecard_and_the_indicators_are_drawn(page, site, visit):
     visit(density="90")
     expect(page.locator(BANDS)).to_have_count(5)
