@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import psycopg
 from sqlalchemy import URL, Engine, create_engine, event
 from sqlalchemy.engine import ExceptionContext
+from sqlalchemy.pool import ConnectionPoolEntry
 
 from app.errors import InvalidInput
 
@@ -40,6 +41,7 @@ class _TimedConnection(psycopg.Connection[Any]):
 
     timeout: Callable[["_TimedConnection"], float]
     behind_pooler = False
+    opened_read_only = False
 
     def wait(self, gen: Generator[Any, Any, Result], *arguments: Any, **options: Any) -> Result:
         try:
@@ -89,6 +91,7 @@ def postgres_engine(url: URL, timeout: Callable[[Any], float], **options: Any) -
         _configure(connection)
         return connection
 
+    event.listen(engine, "checkin", _discard_if_read_only)
     event.listen(engine, "handle_error", _decide_on_reconnecting)
     event.listen(engine, "do_execute", _choose_format)
     return engine
@@ -97,11 +100,18 @@ def postgres_engine(url: URL, timeout: Callable[[Any], float], **options: Any) -
 def _configure(connection: _TimedConnection) -> None:
     # PgBouncer keeps these two for each client. It keeps almost no other session state.
     connection.execute("SET TIME ZONE 'UTC'; SET DateStyle = 'ISO'")
+    connection.opened_read_only = connection.execute("SHOW transaction_read_only").fetchone() == ("on",)
     # A pooler announces a made-up process id. Behind one, prepared statements do not survive between transactions.
     if connection.execute("SELECT pg_backend_pid()").fetchone() != (connection.info.backend_pid,):
         connection.behind_pooler = True
         connection.prepare_threshold = None
     connection.commit()
+
+
+def _discard_if_read_only(connection: _TimedConnection | None, entry: ConnectionPoolEntry) -> None:
+    """Keep read-only sessions out of the pool, where one would refuse a write after the database has recovered."""
+    if connection is not None and connection.opened_read_only:
+        entry.invalidate()
 
 
 def _choose_format(cursor: psycopg.Cursor[Any], _: str, __: object, context: Any) -> None:
@@ -112,7 +122,7 @@ def _choose_format(cursor: psycopg.Cursor[Any], _: str, __: object, context: Any
 def _decide_on_reconnecting(context: ExceptionContext) -> None:
     error = context.original_exception
     if isinstance(error, psycopg.errors.ReadOnlySqlTransaction):
-        context.is_disconnect = True  # a session stays read-only after a failover, or once the setting is reset
+        context.is_disconnect = True  # the server turned read-only, and after a failover this session stays so
     elif isinstance(error, NoAnswer) and context.is_pre_ping:
         context.is_disconnect = False  # the pool would try another connection, and the caller would wait twice
     elif _is_stuck_in_pipeline(context):

@@ -109,3 +109,14 @@ def test_an_embedded_store_that_is_another_kind_of_file_is_one_line(beatcast, tm
     (tmp_path / "home" / "beatcast.sqlite3").write_text("occurred_at,type,lon,lat\n" * 100)
     (line,) = beatcast("migrate", fails=True).err.splitlines()
     assert "not a database" in line
+
+
+def test_the_first_write_succeeds_once_a_read_only_database_is_writable(postgres, postgres_url, open_store):
+    ctx, name = open_store(database_url=postgres_url), postgres_url.rpartition("/")[2]
+    add_town(ctx)
+    postgres.execute(f"ALTER DATABASE {name} SET default_transaction_read_only = on")
+    ctx.db.close()
+    assert get_region(ctx, region_id="town").id == "town"  # on a new connection, whose session is read-only for good
+    postgres.execute(f"ALTER DATABASE {name} RESET default_transaction_read_only")
+    with ctx.db.write() as connection:
+        assert connection.exec_driver_sql("UPDATE regions SET id = id").rowcount == 1
