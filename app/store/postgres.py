@@ -100,9 +100,10 @@ def postgres_engine(url: URL, timeout: Callable[[Any], float], **options: Any) -
 def _configure(connection: _TimedConnection) -> None:
     # PgBouncer keeps these two for each client. It keeps almost no other session state.
     connection.execute("SET TIME ZONE 'UTC'; SET DateStyle = 'ISO'")
-    connection.opened_read_only = connection.execute("SHOW transaction_read_only").fetchone() == ("on",)
+    [(pid, read_only)] = connection.execute("SELECT pg_backend_pid(), current_setting('transaction_read_only')")
+    connection.opened_read_only = read_only == "on"
     # A pooler announces a made-up process id. Behind one, prepared statements do not survive between transactions.
-    if connection.execute("SELECT pg_backend_pid()").fetchone() != (connection.info.backend_pid,):
+    if pid != connection.info.backend_pid:
         connection.behind_pooler = True
         connection.prepare_threshold = None
     connection.commit()
